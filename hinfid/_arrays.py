@@ -1,0 +1,77 @@
+"""Array types, the checks on arguments, and matrix helpers that every package uses."""
+
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import DataError
+
+Array = NDArray[Any]
+
+
+def numeric(value: Any, name: str, *, real: bool = False) -> Array:
+    """Return `value` as a finite float or complex array, or say why it is none."""
+    if np.ma.is_masked(value):
+        raise DataError(f"{name} has masked entries; leave those points out")
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufcO":
+            raise TypeError(f"it holds {array.dtype.name} values")
+        if array.dtype.kind == "O":
+            array = np.real_if_close(array.astype(complex), 0)
+        array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} must be an array of numbers of one shape: {error}") from error
+    finite = np.isfinite(array)
+    if not finite.all():
+        where = f" at index {np.argwhere(~finite)[0].tolist()}" if array.ndim else ""
+        raise DataError(f"{name} holds NaN or infinity{where}; remove or mend that value")
+    if real and array.dtype.kind == "c":
+        if array.imag.any():
+            raise DataError(f"{name} must be real, but it has complex entries")
+        return array.real
+    return array
+
+
+def scalar(value: Any, name: str, *, least: float = 0.0) -> float:
+    """Return `value` as one finite real number, no smaller than `least`."""
+    array = numeric(value, name, real=True)
+    if array.ndim or array < least:
+        raise DataError(f"{name} must be one number of at least {least:g}, not {value!r}")
+    return float(array)
+
+
+def whole(value: Any, name: str, *, least: int = 0) -> int:
+    """Return `value` as an integer, no smaller than `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise DataError(f"{name} must be an integer of at least {least}, not {value!r}")
+    return int(value)
+
+
+def choice(value: Any, name: str, options: Collection[str]) -> str:
+    """Return the one of `options` that `value` names, in any letter case."""
+    for option in options:
+        if isinstance(value, str) and value.lower() == option.lower():
+            return option
+    raise DataError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+
+
+def frozen(array: Array) -> Array:
+    """Return a read-only copy, so that a checked result cannot change under its owner."""
+    array = np.array(array)
+    array.flags.writeable = False
+    return array
+
+
+def adjoint(matrices: Array) -> Array:
+    """Conjugate transpose of each matrix in a stack."""
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def geomean(values: Array, axis: int | None = None) -> Array:
+    """Geometric mean, which is zero where a value is."""
+    with np.errstate(divide="ignore"):
+        return np.exp(np.log(values).mean(axis))

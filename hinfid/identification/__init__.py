@@ -1,0 +1,1 @@
+"""Frequency data become an uncertain model."""

@@ -1,0 +1,1 @@
+"""Files and time records become frequency data."""

@@ -1,0 +1,1 @@
+"""Pictures of arrays that the other packages have computed."""

@@ -1,0 +1,1 @@
+"""Uncertain systems, their algebra, the fitted model and its storage."""
