@@ -1,0 +1,183 @@
+"""Connections of linear fractional transformations, which are again such transformations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._arrays import Array
+from .._lti import Realization, append, diagonal, feed_back, static
+from ..errors import DataError
+
+Blocks = tuple[tuple[int, int], ...]
+Band = tuple[float, float] | None
+Names = tuple[str, ...] | None  # None stands for python-control's default names
+
+
+@dataclass(frozen=True, eq=False)
+class Lft:
+    """The system M from [w, u] to [z, y], closed by w = Δz. A certain system has no blocks."""
+
+    M: Realization
+    blocks: Blocks = ()
+    band: Band = None
+    inputs: Names = None
+    outputs: Names = None
+
+    @property
+    def nw(self) -> int:
+        return sum(rows for rows, _ in self.blocks)
+
+    @property
+    def nz(self) -> int:
+        return sum(columns for _, columns in self.blocks)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The lengths of y and u."""
+        return self.M.shape[0] - self.nz, self.M.shape[1] - self.nw
+
+    @property
+    def size(self) -> str:
+        return "{}×{}".format(*self.shape)
+
+
+def side_by_side(first: Lft, second: Lft) -> Lft:
+    """Both systems, unconnected, with all the uncertainty channels moved to the front."""
+    rows = _interleave(first.nz, first.shape[0], second.nz, second.shape[0])
+    columns = _interleave(first.nw, first.shape[1], second.nw, second.shape[1])
+    bands = [part.band for part in (first, second) if part.band]
+    band = None
+    if bands:
+        low, high = max(band[0] for band in bands), min(band[1] for band in bands)
+        band = (low, max(low, high))
+    return Lft(append(first.M, second.M)[rows, columns], first.blocks + second.blocks, band)
+
+
+def _interleave(inner: int, outer: int, next_inner: int, next_outer: int) -> Array:
+    return np.argsort(
+        np.repeat([0, 2, 1, 3], [inner, outer, next_inner, next_outer]), kind="stable"
+    )
+
+
+def wire(system: Lft, into: Array, loop: Array, out: Array) -> Lft:
+    """Set u = `into` r + `loop` y, and return the system from r to `out` y."""
+    closed = feed_back(system.M, diagonal(np.zeros((system.nw, system.nz)), loop))
+    left, right = diagonal(np.eye(system.nz), out), diagonal(np.eye(system.nw), into)
+    return Lft(static(left) @ closed @ static(right), system.blocks, system.band)
+
+
+def repeated(system: Lft, count: int) -> Lft:
+    """A certain SISO system once for each of `count` channels; any other system unchanged."""
+    if system.shape != (1, 1) or system.blocks or count == 1:
+        return system
+    return Lft(append(*[system.M] * count), band=system.band)
+
+
+def series(last: Lft, first: Lft) -> Lft:
+    """The product `last` · `first`."""
+    last = repeated(last, first.shape[0])
+    first = repeated(first, last.shape[1])
+    (ny, middle), (produced, nu) = last.shape, first.shape
+    if middle != produced:
+        raise DataError(
+            f"a {last.size} system cannot multiply a {first.size} one: "
+            "the left needs as many inputs as the right has outputs"
+        )
+    loop = np.zeros((middle + nu, ny + middle))
+    loop[:middle, ny:] = np.eye(middle)
+    into, out = np.eye(middle + nu, nu, -middle), np.eye(ny, ny + middle)
+    # A plain factor rescales signals; it does not turn them into others.
+    inputs = first.inputs or (last.inputs if _is_factor(first) else None)
+    outputs = last.outputs or (first.outputs if _is_factor(last) else None)
+    product = wire(side_by_side(last, first), into, loop, out)
+    return replace(product, inputs=inputs, outputs=outputs)
+
+
+def _is_factor(system: Lft) -> bool:
+    D = system.M.D
+    return not system.M.order and not system.blocks and np.array_equal(D, np.diag(np.diag(D)))
+
+
+def parallel(first: Lft, second: Lft) -> Lft:
+    """The sum. As in python-control, a certain SISO term is added to every entry."""
+    first, second = _broadcast(first, second.shape), _broadcast(second, first.shape)
+    if first.shape != second.shape:
+        raise DataError(f"a {first.size} system cannot be added to a {second.size} one")
+    ny, nu = first.shape
+    into, out = np.tile(np.eye(nu), (2, 1)), np.tile(np.eye(ny), 2)
+    total = wire(side_by_side(first, second), into, np.zeros((2 * nu, 2 * ny)), out)
+    return replace(
+        total, inputs=first.inputs or second.inputs, outputs=first.outputs or second.outputs
+    )
+
+
+def _broadcast(system: Lft, shape: tuple[int, int]) -> Lft:
+    if system.shape != (1, 1) or system.blocks or shape == (1, 1):
+        return system
+    return Lft(system.M[[0] * shape[0], [0] * shape[1]], band=system.band)
+
+
+def feedback(forward: Lft, back: Lft, sign: float) -> Lft:
+    """The loop u = r + `sign` · `back` y round `forward`, from r to y."""
+    ny, nu = forward.shape
+    back = repeated(back, ny) if ny == nu else back
+    if back.shape != (nu, ny):
+        raise DataError(
+            f"the feedback path round a {forward.size} system must be {nu}×{ny}, not {back.size}"
+        )
+    loop = np.zeros((nu + ny, ny + nu))
+    loop[:nu, ny:], loop[nu:, :ny] = sign * np.eye(nu), np.eye(ny)
+    closed = wire(side_by_side(forward, back), np.eye(nu + ny, nu), loop, np.eye(ny, ny + nu))
+    return replace(closed, inputs=forward.inputs, outputs=forward.outputs)
+
+
+def close_lower(plant: Lft, K: Lft) -> Lft:
+    """Close `K` round the last inputs and outputs of `plant`, with positive feedback."""
+    (ny, nu), (ncon, nmeas) = plant.shape, K.shape
+    if ncon > nu or nmeas > ny:
+        raise DataError(f"a {K.size} controller has more channels than the {plant.size} plant")
+    loop = np.zeros((nu + nmeas, ny + ncon))
+    loop[nu - ncon : nu, ny:], loop[nu:, ny - nmeas : ny] = np.eye(ncon), np.eye(nmeas)
+    into, out = np.eye(nu + nmeas, nu - ncon), np.eye(ny - nmeas, ny + ncon)
+    return replace(
+        wire(side_by_side(plant, K), into, loop, out),
+        inputs=plant.inputs and plant.inputs[: nu - ncon],
+        outputs=plant.outputs and plant.outputs[: ny - nmeas],
+    )
+
+
+def inverse(system: Lft) -> Lft:
+    """The system that recovers u from y."""
+    (ny, nu), nw, nz = system.shape, system.nw, system.nz
+    A, B, C, D = system.M.A, system.M.B, system.M.C, system.M.D
+    if ny != nu or np.linalg.matrix_rank(D[nz:, nw:]) < nu:
+        raise DataError(
+            f"this {system.size} system has no proper inverse: it must be square, "
+            "with an invertible direct feedthrough, as 1 + L is for a loop gain L"
+        )
+    # [w, u] from the state and from [w, y]
+    gain = np.linalg.inv(D[nz:, nw:])
+    by_state = np.vstack([np.zeros((nw, len(A))), -gain @ C[nz:]])
+    by_input = np.vstack([np.eye(nw, nw + ny), np.hstack([-gain @ D[nz:, :nw], gain])])
+    C = np.vstack([C[:nz] + D[:nz] @ by_state, by_state[nw:]])
+    D = np.vstack([D[:nz] @ by_input, by_input[nw:]])
+    M = Realization(A + B @ by_state, B @ by_input, C, D, system.M.dt)
+    return Lft(M, system.blocks, system.band, system.outputs, system.inputs)
+
+
+def select(system: Lft, rows: list[int], columns: list[int]) -> Lft:
+    """The given outputs and inputs."""
+    nw, nz = system.nw, system.nz
+    M = system.M[
+        [*range(nz), *(nz + row for row in rows)], [*range(nw), *(nw + col for col in columns)]
+    ]
+    inputs, outputs = _pick(system.inputs, columns), _pick(system.outputs, rows)
+    return Lft(M, system.blocks, system.band, inputs, outputs)
+
+
+def _pick(names: Names, indices: list[int]) -> Names:
+    if not names or len(set(indices)) < len(indices):
+        return None
+    return tuple(names[index] for index in indices)
