@@ -1,1 +1,6 @@
-"""Files and time records become frequency data."""
+"""Files, time records, systems and arrays become `FrequencyData`."""
+
+from ._data import FrequencyData
+from ._sources import frequency_data
+
+__all__ = ["FrequencyData", "frequency_data"]

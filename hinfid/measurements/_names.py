@@ -1,0 +1,36 @@
+"""Names of signals and conditions that python-control accepts."""
+
+from collections.abc import Iterable, Sequence
+
+from ..errors import DataError
+
+
+def distinct(names: Iterable[str]) -> tuple[str, ...]:
+    """Number the later uses of a name, which python-control would merge with the first."""
+    taken: dict[str, int] = {}
+    for name in names:
+        free = name
+        while free in taken:
+            taken[name] += 1
+            free = f"{name} ({taken[name]})"
+        taken[free] = 1
+    return tuple(taken)
+
+
+def without_dots(name: str) -> str:
+    """python-control keeps the dot for `system.signal`."""
+    return name.replace(".", "_")
+
+
+def default_names(prefix: str, count: int) -> tuple[str, ...]:
+    """The names that python-control gives to signals that have none."""
+    return tuple(f"{prefix}[{k}]" for k in range(count))
+
+
+def signal_names(names: str | Sequence[str], count: int, argument: str) -> tuple[str, ...]:
+    """Check the names that a user gave to `count` signals."""
+    given = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
+    texts = tuple(str(name) for name in given if isinstance(name, str) and name and "." not in name)
+    if len(given) != count or len(set(texts)) != count:
+        raise DataError(f"{argument} must be {count} different names without dots, not {names!r}")
+    return texts

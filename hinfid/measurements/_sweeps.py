@@ -1,0 +1,101 @@
+"""One system or array becomes one checked sweep."""
+
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._arrays import Array, numeric
+from .._lti import contour, response
+from ..errors import DataError
+from ._data import ROUNDING, Sweep
+
+
+def frequencies(omega: Any, name: str) -> Array:
+    """Return `omega` as a vector of frequencies, none negative."""
+    array = numeric(omega, name, real=True)
+    if array.size == 0 or array.size != max(array.shape, default=1):
+        raise DataError(f"{name} must be a vector of frequencies, but its shape is {array.shape}")
+    array = array.ravel()
+    if array.min() < 0:
+        raise DataError(
+            f"{name} has the negative frequency {array.min():g} at index {array.argmin()}; "
+            "keep only frequencies from 0 upwards"
+        )
+    return array
+
+
+def sweep_of(source: Any, omega: Array | None, dt: float, where: str) -> Sweep:
+    """The response of an FRD, a model or an array, at `omega` if that is given."""
+    if isinstance(source, ct.FrequencyResponseData):
+        own = frequencies(source.omega, f"omega of {where}")
+        sweep = _checked(own, source.frdata, where)
+        return sweep if omega is None else _select(sweep, omega, where)
+    if omega is None:
+        raise DataError(
+            f"{where} has no frequencies of its own; call frequency_data(source, omega) "
+            "with omega in rad/s"
+        )
+    if isinstance(source, ct.LTI):
+        return _evaluate(source, np.unique(omega), dt, where)
+    return _checked(omega, source, where)
+
+
+def _checked(omega: Array, values: Array, where: str) -> Sweep:
+    if values.shape[-1] != len(omega) or values.size == 0:
+        raise DataError(
+            f"{where} has the shape {values.shape} (outputs, inputs, frequencies), but omega has "
+            f"{len(omega)} frequencies; they belong on the last axis"
+        )
+    bad = np.argwhere(~np.isfinite(values))
+    if len(bad):
+        row, column, k = bad[0]
+        raise DataError(
+            f"{where} holds NaN or infinity at {omega[k]:g} rad/s (output {row}, input {column}, "
+            f"frequency index {k}); leave that frequency out"
+        )
+    return Sweep(omega, values.astype(complex, copy=False))
+
+
+def _select(sweep: Sweep, omega: Array, where: str) -> Sweep:
+    missing = omega[~_among(omega, sweep.omega)]
+    if len(missing):
+        raise DataError(
+            f"{where} was not measured at {missing[0]:.12g} rad/s, and nothing is interpolated; "
+            "leave omega out to keep the measured frequencies"
+        )
+    keep = _among(sweep.omega, omega)
+    return Sweep(sweep.omega[keep], sweep.response[..., keep])
+
+
+def _among(omega: Array, grid: Array) -> Array:
+    """Whether each of `omega` is in `grid`, up to rounding."""
+    grid = np.sort(grid)
+    below = np.searchsorted(grid, omega * (1 - ROUNDING))
+    return np.searchsorted(grid, omega * (1 + ROUNDING), side="right") > below
+
+
+def _evaluate(system: ct.LTI, omega: Array, dt: float, where: str) -> Sweep:
+    own_dt = dt if system.dt is True else system.dt or 0.0
+    points = contour(omega, own_dt)
+    poles: Array
+    with np.errstate(all="ignore"):
+        if isinstance(system, ct.StateSpace):
+            A, B, C, D = (numeric(getattr(system, m), f"{m} of {where}") for m in "ABCD")
+            poles = np.linalg.eigvals(A)
+            values = response(ct.ss(A, B, C, D, own_dt), omega).transpose(1, 2, 0)
+        else:
+            denominators = [numeric(den, where) for row in system.den for den in row]
+            poles = np.concatenate([np.roots(den) for den in denominators])
+            values = system(points, squeeze=False, warn_infinite=False)
+
+    # Rounding moves a pole off the contour, and the response there is then huge but finite.
+    reach = 16 * np.finfo(float).eps * np.abs(poles).max(initial=0)
+    for pole in poles:
+        hits = omega[np.abs(points - pole) <= reach]
+        if len(hits):
+            raise DataError(
+                f"{where} has a pole at {hits[0]:g} rad/s, where its response is infinite; "
+                "leave that frequency out of omega"
+            )
+    return _checked(omega, values, where)
