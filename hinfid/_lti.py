@@ -252,21 +252,32 @@ def contour(omega: Array, dt: Timebase) -> Array:
     return np.exp(1j * omega * dt) if dt else 1j * omega
 
 
+class Resolvent:
+    """(pI − A)⁻¹B as a function of p, factored once for any number of calls."""
+
+    def __init__(self, A: Array, B: Array) -> None:
+        self.T, self.U, self.B = A, A, B
+        if len(A):
+            scale = balancing(A)[:, None]
+            self.T, U = sl.rsf2csf(*sl.schur(A * scale.T / scale))
+            self.U, self.B = scale * U, U.conj().T @ (B / scale)
+
+    def __call__(self, points: Array, C: Array | None = None) -> Array:
+        """The values, times `C` if given, shaped (points, rows, inputs)."""
+        T, (n, inputs) = self.T, self.B.shape
+        x = np.empty((n, inputs * len(points)), complex)
+        for k in reversed(range(n)):
+            pushed = (T[k, k + 1 :] @ x[k + 1 :]).reshape(inputs, len(points))
+            x[k] = ((self.B[k, :, None] + pushed) / (points - T[k, k])).ravel()
+        rows = self.U if C is None else C @ self.U
+        return (rows @ x).reshape(len(rows), inputs, len(points)).transpose(2, 0, 1)
+
+
 def resolvent(A: Array, B: Array, points: Array) -> Array:
     """Return (pI − A)⁻¹B at each point p, shaped (points, states, inputs)."""
-    n, inputs = B.shape
-    if n == 0:
-        return np.zeros((len(points), 0, inputs), complex)
-    scale = balancing(A)
-    T, U = sl.rsf2csf(*sl.schur(A * scale / scale[:, None]))
-    rotated = U.conj().T @ (B / scale[:, None])
-    x = np.empty((n, inputs * len(points)), complex)
-    for k in reversed(range(n)):
-        pushed = (T[k, k + 1 :] @ x[k + 1 :]).reshape(inputs, len(points))
-        x[k] = ((rotated[k, :, None] + pushed) / (points - T[k, k])).ravel()
-    return ((scale[:, None] * U) @ x).reshape(n, inputs, len(points)).transpose(2, 0, 1)
+    return Resolvent(A, B)(points)
 
 
 def response(system: ct.StateSpace | Realization, omega: Array) -> Array:
     """Frequency response at `omega` (rad/s), shaped (frequencies, outputs, inputs)."""
-    return system.C @ resolvent(system.A, system.B, contour(omega, system.dt)) + system.D
+    return Resolvent(system.A, system.B)(contour(omega, system.dt), system.C) + system.D

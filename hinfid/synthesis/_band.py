@@ -1,0 +1,44 @@
+"""Warnings for results that rest on frequencies at which nothing was measured."""
+
+import numpy as np
+
+from .._arrays import Array
+from .._lti import Realization, response
+from ..errors import _warn
+from ..uncertain._algebra import Band
+
+_EXCESS = 1.25  # a good design's curve is flat, so only a clearly higher peak is news
+
+
+def check_peak(band: Band, omega: Array, values: Array, result: str) -> None:
+    """Warn if the curve is clearly higher outside the band than anywhere inside."""
+    if band is None or not np.isfinite(values).all():
+        return
+    inside = (band[0] <= omega) & (omega <= band[1])
+    at_edges = np.interp(band, omega[:-1], values[:-1])
+    if values.max() > _EXCESS * max(values[inside].max(initial=0), *at_edges):
+        _warn(
+            f"{result} is set at {omega[values.argmax()]:.4g} rad/s, outside {_describe(band)}; "
+            "the model is only an extrapolation there, so measure over a wider range"
+        )
+
+
+def check_crossover(band: Band, loop: Realization, omega: Array) -> None:
+    """Warn if the loop gain passes through 1 where nothing was measured."""
+    if band is None:
+        return
+    omega = omega[(omega > 0) & np.isfinite(omega)]
+    with np.errstate(all="ignore"):  # the open loop may have poles on the axis
+        values = response(loop, omega)
+    finite = np.isfinite(values).all(axis=(1, 2))
+    active = omega[finite][abs(np.linalg.eigvals(values[finite])).max(axis=1) > 1]
+    if active.size and not band[0] <= active[-1] <= band[1]:
+        _warn(
+            f"the loop gain exceeds 1 up to {active[-1]:.4g} rad/s, outside {_describe(band)}; "
+            "the model is only an extrapolation there, so measure over a wider range, or "
+            "change the weights to bring the crossover into the band"
+        )
+
+
+def _describe(band: tuple[float, float]) -> str:
+    return "the measured band of {:.4g} to {:.4g} rad/s".format(*band)

@@ -1,0 +1,94 @@
+"""The search for the lowest γ at which the Riccati formulas give a controller that works."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._lti import Realization, feed_back
+from . import _slycot
+from ._plant import Plant, balanced, sizes
+from ._regularise import EVERY_DEFECT, Defects, find_defects, regularised
+from ._sweep import is_stable
+
+_BRACKET = 1.004  # how closely the optimum is located
+_BACK_OFF = 1.004  # at the optimum itself a pole of the controller goes to infinity
+_EPSILONS = 10.0 ** -np.arange(1, 11)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A stabilising controller, the norm that it achieves, and how the plant was regularised."""
+
+    K: Realization
+    gamma: float
+    defects: Defects = Defects()  # noqa: RUF009
+    epsilon: float = np.inf
+
+
+def near_optimal(plant: Plant, guess: float | None = None, epsilon: float = np.inf) -> Solution | None:
+    """A controller within about 1% of the best, if any is found.
+
+    `guess` and `epsilon` are the γ and the regularisation of a similar plant.
+    """
+    defects = find_defects(plant)
+    solution = _least_regularised(plant, defects, guess, epsilon)
+    if solution is None and defects != EVERY_DEFECT:  # a zero on the axis, or nearly a defect
+        solution = _least_regularised(plant, EVERY_DEFECT, guess, epsilon)
+    return solution
+
+
+def _least_regularised(
+    plant: Plant, defects: Defects, guess: float | None, largest: float
+) -> Solution | None:
+    """Shrink the extra channels while that pays: smaller ones mean more extreme poles."""
+    if not any(defects):
+        return _bisect(plant, guess)
+    best = None
+    for epsilon in _EPSILONS[largest >= _EPSILONS]:
+        changed = regularised(plant, defects, epsilon)
+        if best and not _attempt(changed, best.gamma / 1.01):
+            break
+        if found := _bisect(changed, best.gamma / 1.01 if best else guess):
+            best = replace(found, defects=defects, epsilon=epsilon)
+        elif epsilon < 1e-3:
+            break
+    return best
+
+
+def _bisect(plant: Plant, guess: float | None) -> Solution | None:
+    """Bracket the optimum with growing steps from `guess`, narrow the bracket, and back off."""
+    gamma, step = (guess, 1.02) if guess else (_typical_gamma(plant), 4.0)
+    floor, ceiling = 1e-9 * gamma, 1e16 * gamma
+    low, high, best = 0.0, np.inf, None
+    while high > _BRACKET * max(low, floor) and low < ceiling:
+        if found := _attempt(plant, gamma):
+            best, high = found, min(gamma, found.gamma)
+        else:
+            low = gamma
+        gamma = low * step if best is None else max(high / step, np.sqrt(max(low, floor) * high))
+        step = min(step**2, 1e3)
+    return best and (_attempt(plant, _BACK_OFF * max(high, floor)) or best)
+
+
+def _typical_gamma(plant: Plant) -> float:
+    """The gain from w to z in the open loop, plus that through a loop of gain 1."""
+    gains, nz, nw = plant.gains, plant.nz, plant.nw
+    through_loop = sizes(gains[:nz, nw:]) * sizes(gains[nz:, :nw]) / sizes(gains[nz:, nw:])
+    return float(np.linalg.norm(gains[:nz, :nw]) or through_loop)
+
+
+def _attempt(plant: Plant, gamma: float) -> Solution | None:
+    """The central controller for `gamma`, if it does stabilise the plant and achieve it."""
+    P, nz, nw, root = plant.P, plant.nz, plant.nw, np.sqrt(gamma)
+    # Units in which γ is 1, and so are the direct terms from u to z and from w to y.
+    y, u = root / sizes(P.D[nz:, :nw], axis=1), root / sizes(P.D[:nz, nw:], axis=0)
+    P = balanced(P.scaled(np.append(np.full(nz, 1 / root), y), np.append(np.full(nw, 1 / root), u)))
+    D22 = P.D[nz:, nw:].copy()
+    P.D[nz:, nw:] = 0
+    K = _slycot.central_controller(P, plant.nmeas, plant.ncon)
+    if K is None or abs(1 + np.linalg.eigvals(D22 @ K.D)).min() < 1e-7:
+        return None
+    loop = plant.holding(P).closed(K)
+    if not is_stable(loop) or not (achieved := _slycot.peak_gain(loop)) < 1.001:
+        return None
+    return Solution(feed_back(K, -D22).scaled(u, y), gamma * achieved)

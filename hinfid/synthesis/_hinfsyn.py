@@ -1,0 +1,76 @@
+"""H∞ synthesis that either returns a checked controller or says why there is none."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._runtime import single_thread
+from ..errors import DataError
+from ..uncertain._system import UncertainSystem, from_lft
+from ._gamma import Solution, near_optimal
+from ._problem import Problem
+from ._results import HinfDesign, HinfInfo
+from ._sweep import true_frequency
+
+
+@single_thread()
+def hinfsyn(P: Any, nmeas: int, ncon: int) -> HinfDesign:
+    """Design a controller that minimises the H∞ norm of the closed loop.
+
+    The design stops about 1% short of the optimum, where the controller would have needlessly
+    fast poles. Stability and `gamma` are verified on `P` as given.
+
+    Parameters
+    ----------
+    P : StateSpace or TransferFunction
+        The generalized plant, continuous or discrete, such as `augw` builds.
+    nmeas : int
+        Number of measurements, the last outputs of `P`.
+    ncon : int
+        Number of control inputs, the last inputs of `P`.
+
+    Returns
+    -------
+    K : StateSpace
+        The controller, u = K y.
+    CL : StateSpace
+        The closed loop ``P.lft(K)``.
+    gamma : float
+        The H∞ norm that `K` achieves.
+    info : HinfInfo
+        The `frequency` of the peak, and `notes` on any regularisation.
+
+    Raises
+    ------
+    DataError
+        If `P` is uncertain, improper or not finite, or the channel counts do not fit it.
+    SynthesisError
+        If no controller can stabilise `P`, or none was found that passes the check.
+
+    Warns
+    -----
+    HinfidWarning
+        If the problem is singular or has poles on the stability boundary, and was regularised.
+
+    Examples
+    --------
+    >>> import control as ct
+    >>> from hinfid import augw
+    >>> P = augw(ct.tf(1, [1, 1]), ct.tf([0.5, 1], [1, 0.01]), 0.1)
+    >>> K, CL, gamma, info = hinfsyn(P, 1, 1)
+    >>> print(f"{gamma:.1f}")
+    0.6
+    """
+    if isinstance(P, UncertainSystem) and P.blocks:
+        raise DataError("P is uncertain: use musyn, or design for P.nominal or P.lftdata()[0]")
+    problem = Problem(P, nmeas, ncon)
+    plant = problem.prepared.plant
+    solution = near_optimal(plant)
+    result = solution and problem.verify(solution.K)
+    if not solution or not result:
+        raise problem.failure()
+    frequency = float(true_frequency(np.array(result.peak.where), result.K.dt))
+    info = HinfInfo(frequency, problem.announce(plant, solution))
+    CL = from_lft(result.loop).nominal
+    return HinfDesign(problem.exported(result.K), CL, result.peak.bound, info)

@@ -1,0 +1,77 @@
+"""A generalized plant, and the sizes by which its states and signals are made comparable."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array
+from .._lti import Realization, Resolvent, balancing, corner_frequencies, lower_lft
+
+Restore = Callable[[Realization], Realization]  # a changed plant's controller, for the original
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """The system P from disturbances and controls [w, u] to errors and measurements [z, y]."""
+
+    P: Realization
+    nmeas: int
+    ncon: int
+
+    @property
+    def nz(self) -> int:
+        return self.P.shape[0] - self.nmeas
+
+    @property
+    def nw(self) -> int:
+        return self.P.shape[1] - self.ncon
+
+    @property
+    def T(self) -> Plant:
+        """The dual plant, whose controllers are the transposes of this one's."""
+        return Plant(self.P.T, self.ncon, self.nmeas)
+
+    def holding(self, P: Realization) -> Plant:
+        return replace(self, P=P)
+
+    def closed(self, K: Realization) -> Realization:
+        return lower_lft(self.P, K)
+
+    @cached_property
+    def gains(self) -> Array:
+        """The typical gain from each input to each output, among the plant's own frequencies."""
+        return typical_gains(self.P)
+
+
+def typical_gains(system: Realization) -> Array:
+    """The median gain of each entry of a continuous system."""
+    corners = corner_frequencies(system)
+    # Off the axis and off the round numbers, no pole or zero is ever hit.
+    points = np.exp(1.2345j) * np.geomspace(corners[0] / 3, corners[-1] * 3, 9)
+    return np.median(abs(Resolvent(system.A, system.B)(points, system.C) + system.D), axis=0)
+
+
+def sizes(matrix: Array, axis: int | None = None) -> Array:
+    """Norms along `axis` to divide by, so 1 in place of 0."""
+    norms = np.linalg.norm(matrix, axis=axis)
+    return np.where(norms > 0, norms, 1.0)
+
+
+def balanced(system: Realization) -> Realization:
+    """The same system with its states scaled so that no entry is needlessly large."""
+    if not system.order:
+        return system
+    into, out = np.linalg.norm(system.B, axis=1), np.linalg.norm(system.C, axis=0)
+    couplings = system.A - np.diag(np.diag(system.A))
+    scale = balancing(np.block([[couplings, into[:, None]], [out, 0]]))
+    return rescaled(system, scale[:-1] / scale[-1])
+
+
+def rescaled(system: Realization, scale: Array) -> Realization:
+    """The same system with each state divided by its `scale`."""
+    column = scale[:, None]
+    return replace(system, A=system.A * scale / column, B=system.B / column, C=system.C * scale)

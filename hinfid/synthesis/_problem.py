@@ -1,0 +1,121 @@
+"""A design problem as the user gave it: its checks on the way in, and on the way out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._arrays import whole
+from .._lti import Realization
+from ..errors import DataError, SynthesisError, _warn
+from ..uncertain._algebra import Lft, close_lower
+from ..uncertain._signals import labels
+from ..uncertain._system import as_lft
+from ._gamma import Solution
+from ._modes import without_cancelled
+from ._mu import Structure
+from ._peak import Peak, proven_peak
+from ._plant import Plant
+from ._prepare import Prepared, prepare
+from ._regularise import find_defects, free_control
+from ._sweep import Sweep, is_stable
+
+
+@dataclass(frozen=True, eq=False)
+class Verified:
+    """A controller, its stable closed loop with the plant as given, and that loop's bound."""
+
+    K: Realization
+    loop: Lft
+    peak: Peak
+
+
+class Problem:
+    """A plant to design for. `structure` holds its blocks, then its performance channel."""
+
+    def __init__(self, P: Any, nmeas: int, ncon: int) -> None:
+        self.given = given = as_lft(P, "P")
+        self.nmeas, self.ncon = whole(nmeas, "nmeas", least=1), whole(ncon, "ncon", least=1)
+        errors, disturbances = given.shape[0] - self.nmeas, given.shape[1] - self.ncon
+        if min(errors, disturbances) < (0 if given.blocks else 1):
+            raise DataError(
+                f"P has {given.shape[0]} outputs and {given.shape[1]} inputs, which leaves no "
+                f"errors or no disturbances beside nmeas={nmeas} and ncon={ncon}; "
+                "augw builds a plant with both"
+            )
+        performance = [(disturbances, errors)] if errors and disturbances else []
+        self.structure = Structure((*given.blocks, *performance))
+        self._counted = np.s_[: len(self.structure.rows), : len(self.structure.columns)]
+        rows = np.r_[self._counted[0], -self.nmeas : 0]
+        columns = np.r_[self._counted[1], -self.ncon : 0]
+        self.prepared: Prepared = prepare(Plant(given.M[rows, columns], self.nmeas, self.ncon))
+        self.controls = labels(given.inputs, "u", given.shape[1])[disturbances:]
+        self.measurements = labels(given.outputs, "y", given.shape[0])[errors:]
+
+    def verify(self, K: Realization) -> Verified | None:
+        """Close a controller of the prepared plant round the given one, and prove its bound."""
+        try:
+            K = self.prepared.restore(K)
+            loop = close_lower(self.given, Lft(K))
+        except (DataError, np.linalg.LinAlgError):  # an algebraic loop without a solution
+            return None
+        M = without_cancelled(loop.M, len(self.prepared.copied))
+        if M is None or not is_stable(M):
+            return None
+        peak = proven_peak(Sweep(M[self._counted]), self.structure)
+        return Verified(K, replace(loop, M=M), peak) if np.isfinite(peak.bound) else None
+
+    def exported(self, K: Realization) -> ct.StateSpace:
+        return K.statespace(inputs=self.measurements, outputs=self.controls)
+
+    def open_loop(self, K: Realization) -> Realization:
+        return self.given.M[-self.nmeas :, -self.ncon :] @ K
+
+    def announce(self, plant: Plant, solution: Solution) -> tuple[str, ...]:
+        """Warn of every assumption that `plant` breaks, and return the messages."""
+        notes, defects = [], find_defects(plant)
+        edge = "the Nyquist frequency" if self.given.M.dt else "high frequency"
+        if modes := ", ".join(dict.fromkeys(map(str, self.prepared.copied))):
+            notes.append(
+                f"feedback cannot move the pole at {modes}, as with an integrating weight, so "
+                "the controller holds a copy of it and CL leaves out the cancelled mode"
+            )
+        if (index := free_control(plant)) is not None:
+            notes.append(
+                f"the control input {self.controls[index]!r} costs nothing at {edge}, so a small "
+                "penalty was added; choose it yourself with a control weight (w2 in augw)"
+            )
+        if (index := free_control(plant.T)) is not None:
+            notes.append(
+                f"the measurement {self.measurements[index]!r} has no noise at {edge}, so a "
+                "little was added; choose it yourself with a noise input"
+            )
+        if defects.unexcited_pole:
+            notes.append(
+                "no disturbance excites a pole on the stability boundary, so a small one was "
+                "added at the plant's input; expect a slow closed-loop pole unless P has its own"
+            )
+        if defects.unweighted_pole:
+            notes.append(
+                "no error output shows a pole on the stability boundary, so a small penalty on "
+                "the measurements was added; expect a slow closed-loop pole unless P has its own"
+            )
+        if solution.defects != defects:
+            notes.append(
+                "the problem is singular or nearly so, as with a zero on the stability boundary, "
+                "so small penalties and noises were added on every control and measurement"
+            )
+        if notes:
+            _warn("the design was regularised: " + ". Also, ".join(notes))
+        return tuple(notes)
+
+    def failure(self) -> SynthesisError:
+        return SynthesisError(
+            "no controller passed the check of stability and gain on this plant. An unstable "
+            "mode may be nearly out of reach of the controls or the measurements, or the poles "
+            "may span too many decades; remove needless states, and bring very slow or very "
+            "fast poles of the weights nearer to the bandwidth"
+        )
