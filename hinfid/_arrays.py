@@ -75,3 +75,22 @@ def geomean(values: Array, axis: int | None = None) -> Array:
     """Geometric mean, which is zero where a value is."""
     with np.errstate(divide="ignore"):
         return np.exp(np.log(values).mean(axis))
+
+
+def times(matrix: Array, stack: Array) -> Array:
+    """Return `matrix @ stack` as one product, which is far quicker than one for each item."""
+    count, size, columns = stack.shape
+    flat = stack.mT.reshape(count * columns, size) @ matrix.T
+    return flat.reshape(count, columns, len(matrix)).mT
+
+
+def real_rows(stack: Array) -> Array:
+    """The columns of a stack of matrices as real rows: R with RᵀR = Σ Re(mᵢ mᵢ*)."""
+    rows = stack.mT.reshape(-1, stack.shape[1])
+    return np.concatenate([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+
+
+def psd_root(matrix: Array) -> Array:
+    """A square R with R*R = `matrix`, for one matrix or a stack; negative eigenvalues count as 0."""
+    values, vectors = np.linalg.eigh(matrix)
+    return adjoint(vectors * np.sqrt(values.clip(0))[..., None, :])
