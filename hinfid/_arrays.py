@@ -91,6 +91,35 @@ def real_rows(stack: Array) -> Array:
 
 
 def psd_root(matrix: Array) -> Array:
-    """A square R with R*R = `matrix`, for one matrix or a stack; negative eigenvalues count as 0."""
+    """A square R with R*R = `matrix`, or a stack of them; negative eigenvalues count as 0."""
     values, vectors = np.linalg.eigh(matrix)
     return adjoint(vectors * np.sqrt(values.clip(0))[..., None, :])
+
+
+def singular_values(matrices: Array) -> Array:
+    """Singular values of each matrix in a stack, largest first. Vectors need no LAPACK call."""
+    if 1 in matrices.shape[-2:]:
+        return np.linalg.norm(matrices, axis=(-2, -1))[..., None]
+    return np.linalg.svd(matrices, compute_uv=False)
+
+
+def spectral_norm(matrices: Array) -> Array:
+    """Largest singular value of each matrix in a stack."""
+    return singular_values(matrices)[..., 0]
+
+
+def gain(matrices: Array) -> Array:
+    """Geometric mean of the singular values of each matrix in a stack."""
+    return geomean(singular_values(matrices), -1)
+
+
+def inverse(matrices: Array) -> Array:
+    """Inverse of each matrix in a stack."""
+    return 1 / matrices if matrices.shape[-1] == 1 else np.linalg.inv(matrices)
+
+
+def eigh(matrices: Array) -> tuple[Array, Array]:
+    """Ascending eigenvalues, and eigenvectors, of each Hermitian matrix in a stack."""
+    if matrices.shape[-1] == 1:
+        return matrices[..., 0].real, np.ones_like(matrices)
+    return np.linalg.eigh(matrices)

@@ -58,7 +58,7 @@ def least_squares_inclusion(
     (2.143, 1.143)
     """
     points = as_points(x, y, covariance, alpha)
-    nx, ny = points.x.shape[1], points.y.shape[1]
+    nx = points.x.shape[1]
     if len(Scaling.of(points).frame) < nx:
         raise DataError("the regressors are linearly dependent, so A has no covariance")
     rows = real_rows(np.concatenate([points.x, points.y], axis=1))

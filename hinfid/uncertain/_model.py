@@ -1,0 +1,238 @@
+"""The uncertain model that a fit returns."""
+
+from __future__ import annotations
+
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import control as ct
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, numeric
+from .._lti import Realization, response
+from ..errors import DataError
+from ..measurements import FrequencyData, frequency_data
+from ..quadric import Inclusion
+from ._discs import Discs
+from ._report import CriticalPoint, OrderTrial, Report, Validation, percent
+from ._system import UncertainSystem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class UncertainModel(UncertainSystem):
+    """The set nominal + left Δ right, for every stable Δ of norm 1 or less, fitted to data.
+
+    `fit`, `ucover` and `load` make it. It is an `UncertainSystem`, so it connects with other
+    systems and goes into `augw`, `musyn`, `robstab` and `wcgain`.
+
+    Examples
+    --------
+    >>> import control as ct, numpy as np, hinfid as hi
+    >>> data = hi.frequency_data([ct.tf(k, [1, 1]) for k in (1, 2)], np.logspace(-1, 1, 30))
+    >>> model = hi.fit(data, order=1)
+    >>> print(f"{model.nominal.dcgain():.1f} ± {model.radius(0.0):.1f}")
+    1.5 ± 0.5
+    >>> model.validate(data).inside
+    1.0
+    """
+
+    def __init__(
+        self,
+        M: ct.StateSpace,
+        *,
+        left: Realization,
+        right: Realization,
+        weight: Realization,
+        basis: Realization,
+        inclusion: Inclusion,
+        band: tuple[float, float],
+        report: Report,
+    ) -> None:
+        super().__init__(M, [(left.shape[1], right.shape[0])], band=band)
+        self._left, self._right, self._weight, self._basis = left, right, weight, basis
+        self._inclusion, self._report = inclusion, report
+
+    @property
+    def left(self) -> ct.StateSpace:
+        """The weight between Δ and the outputs."""
+        return self._left.statespace(outputs=self.output_labels)
+
+    @property
+    def right(self) -> ct.StateSpace:
+        """The weight between the inputs and Δ."""
+        return self._right.statespace(inputs=self.input_labels)
+
+    @property
+    def weight(self) -> ct.StateSpace:
+        """The fitted weight alone: square, stable and minimum phase, without any known part."""
+        return self._weight.statespace()
+
+    @property
+    def basis(self) -> ct.StateSpace:
+        """The regressors Φ. A fitted set is (A + BΔC)Φ, times the known factor."""
+        return self._basis.statespace()
+
+    @property
+    def inclusion(self) -> Inclusion:
+        """The matrices A, B and C of the set in the coordinates of `basis`."""
+        return self._inclusion
+
+    @property
+    def order(self) -> int:
+        """Number of fitted poles. Each takes one state for each input."""
+        return self._report.order
+
+    @property
+    def size(self) -> float:
+        """Geometric mean, over the measured frequencies, of the radius over the plant's gain."""
+        return self._report.size
+
+    @property
+    def gap(self) -> float:
+        """Relative distance of the last program's answer from its proven lower bound."""
+        return self._report.gap
+
+    @property
+    def reserve(self) -> float:
+        """Factor by which the radius was widened to hold frequencies left out of a trial fit."""
+        return self._report.reserve
+
+    @property
+    def coverage(self) -> float | None:
+        """Fraction of left-out measurements inside a trial fit of this size; None if untried."""
+        return self._report.coverage
+
+    @property
+    def critical(self) -> list[CriticalPoint]:
+        """(condition, frequency, multiplier) of the measurements that set the size, most first."""
+        return list(self._report.critical)
+
+    @property
+    def orders(self) -> list[OrderTrial]:
+        """(order, size, inside, score) of each order that was tried on left-out frequencies."""
+        return list(self._report.orders)
+
+    def radius(self, omega: ArrayLike) -> Array:
+        """Radius of the set; for a matrix, that of the ball with the same volume.
+
+        Parameters
+        ----------
+        omega : array_like
+            Frequencies in rad/s.
+
+        Returns
+        -------
+        ndarray
+            The radius in the plant's units, shaped like `omega`.
+        """
+        omega = numeric(omega, "omega", real=True)
+        return self._discs(omega.ravel()).radius().reshape(omega.shape)[()]
+
+    def validate(
+        self, data: Any, omega: ArrayLike | None = None, *, repeats: bool = False
+    ) -> Validation:
+        """Check measurements against the set, from its exported LFT.
+
+        Parameters
+        ----------
+        data, omega
+            Anything that `frequency_data` takes.
+        repeats : bool
+            Check every repeat, not each condition's mean. A condition then counts as inside at
+            a frequency when all its repeats are.
+
+        Returns
+        -------
+        Validation
+            With `inside`, the fraction inside; `worst`, the largest excess, and its `condition`
+            and `frequency`; and `excess`, shaped (conditions, frequencies).
+        """
+        data = self._matching(data, omega)
+        discs = self._discs(data.omega)
+        groups = data.repeats if repeats else data.mean[:, None]
+        excess = np.array([np.fmax.reduce(discs.excess(np.moveaxis(g, -1, 1))) for g in groups])
+        condition, index = np.unravel_index(np.nanargmax(excess), excess.shape)
+        return Validation(
+            inside=float(np.mean(excess[data.measured] <= 1 + 1e-9)),
+            worst=float(excess[condition, index]),
+            condition=data.conditions[condition],
+            frequency=float(data.omega[index]),
+            excess=excess,
+        )
+
+    def plot(self, data: Any = None, kind: str = "bode", *, ax: Any = None) -> Figure:
+        """Draw the set, with the data on top.
+
+        Parameters
+        ----------
+        data : optional
+            Anything that `frequency_data` takes without `omega`.
+        kind : str
+            "bode"; "nyquist", with discs; "sigma", the singular values; "radius", the relative
+            radius beside the data's spread; or "orders", the table of orders tried.
+        ax : Axes or array of Axes, optional
+            Where to draw: (2 ny, nu) axes for "bode", (ny, nu) for "nyquist", otherwise one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ._pictures import draw
+
+        return draw(self, None if data is None else self._matching(data), kind, ax)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model to a file that `load` reads back.
+
+        Parameters
+        ----------
+        path : str or path
+            Ends in ".npz", or in ".mat" for plain matrices that MATLAB opens.
+        """
+        from ._storage import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        report, (low, high) = self._report, self.band or (0, 0)
+        widened = {"reserve": report.reserve, "margin": report.margin}
+        factors = "".join(f", {name} {value:.3g}" for name, value in widened.items() if value != 1)
+        coverage = "not tried" if report.coverage is None else percent(report.coverage) + " inside"
+        return (
+            f"UncertainModel: {self.noutputs} × {self.ninputs}, "
+            f"{f'dt = {self.dt:g} s' if self.dt else 'continuous time'}\n"
+            f"  order:    {report.order} ({self.nstates} states)\n"
+            f"  band:     {low:.5g} to {high:.5g} rad/s\n"
+            f"  size:     {report.size:.3g} of the plant's gain{factors}\n"
+            f"  gap:      {report.gap:.1e}\n"
+            f"  coverage: left-out frequencies {coverage}"
+        )
+
+    def _discs(self, omega: Array) -> Discs:
+        nw, nz = self.delta_shape
+        with np.errstate(all="ignore"):
+            M = response(self._lft.M, omega)
+        finite = np.isfinite(M).all(axis=(1, 2))
+        if not finite.all():
+            raise DataError(f"the model has a pole at {omega[~finite][0]:g} rad/s; leave that out")
+        return Discs(M[:, nz:, nw:], M[:, nz:, :nw], M[:, :nz, nw:])
+
+    def _matching(self, source: Any, omega: ArrayLike | None = None) -> FrequencyData:
+        """The data, if they can be of this plant. Files and arrays carry no sampling time."""
+        data = frequency_data(source, omega)
+        if (data.noutputs, data.ninputs) != (self.noutputs, self.ninputs):
+            raise DataError(
+                f"the shapes do not match: the data are {data.noutputs} × {data.ninputs} and the "
+                f"model is {self.noutputs} × {self.ninputs}"
+            )
+        if self.dt and data.dt and not np.isclose(data.dt, self.dt, rtol=1e-9, atol=0):
+            raise DataError(f"the data have dt = {data.dt:g}, but the model has dt = {self.dt:g}")
+        if self.dt and data.omega[-1] * self.dt > np.pi * (1 + 1e-9):
+            raise DataError(
+                f"the data reach {data.omega[-1]:g} rad/s, past the model's Nyquist frequency of "
+                f"{np.pi / self.dt:g} rad/s"
+            )
+        return data
