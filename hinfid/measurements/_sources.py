@@ -105,7 +105,7 @@ def _conditions(source: Any) -> Iterator[tuple[str, list[Any]]]:
     members: list[tuple[str, Any]]
     if isinstance(source, Mapping):
         members = [(str(key), member) for key, member in source.items()]
-    elif _is_collection(source):
+    elif is_collection(source):
         members = [("", member) for member in source]
     elif isinstance(source, ct.LTI | FrequencyData):
         members = [("", source)]
@@ -125,7 +125,7 @@ def _conditions(source: Any) -> Iterator[tuple[str, list[Any]]]:
                 label = f"{key}: {name}" if key and len(member.conditions) > 1 else key or name
                 yield label, _as_systems(member, k)
         else:
-            yield key or _own_name(member), list(member) if _is_collection(member) else [member]
+            yield key or _own_name(member), list(member) if is_collection(member) else [member]
 
 
 def _repeats(condition: str, members: list[Any]) -> list[_Repeat]:
@@ -152,10 +152,10 @@ def _repeats(condition: str, members: list[Any]) -> list[_Repeat]:
     return [_Repeat(source, f"repeat {k + 1} of {where}") for k, source in enumerate(sources)]
 
 
-def _is_collection(value: Any) -> bool:
+def is_collection(value: Any) -> bool:
     """Whether `value` lists systems or arrays, as opposed to being an array written as lists."""
     if isinstance(value, np.ndarray):
-        return value.dtype == object and value.size > 0 and _is_collection(value.tolist())
+        return value.dtype == object and value.size > 0 and is_collection(value.tolist())
     first = value
     while isinstance(first, list | tuple) and first:
         first = first[0]
