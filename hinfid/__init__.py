@@ -1,10 +1,11 @@
 """Uncertain models from measured frequency responses, and robust controllers for them."""
 
 from .errors import DataError, HinfidError, HinfidWarning, SolverError, SynthesisError
-from .measurements import FrequencyData, frequency_data, periodic_data, phasors
+from .identification import fit, orthonormal_basis, ucover
+from .measurements import FrequencyData, frequency_data, periodic_data, phasors, read_frd
 from .quadric import Inclusion, least_squares_inclusion, noise_threshold, qip
 from .synthesis import augw, hinfsyn, musyn, robstab, wcgain
-from .uncertain import UncertainSystem
+from .uncertain import UncertainModel, UncertainSystem
 
 __all__ = [
     "DataError",
@@ -14,16 +15,21 @@ __all__ = [
     "Inclusion",
     "SolverError",
     "SynthesisError",
+    "UncertainModel",
     "UncertainSystem",
     "augw",
+    "fit",
     "frequency_data",
     "hinfsyn",
     "least_squares_inclusion",
     "musyn",
     "noise_threshold",
+    "orthonormal_basis",
     "periodic_data",
     "phasors",
     "qip",
+    "read_frd",
     "robstab",
+    "ucover",
     "wcgain",
 ]

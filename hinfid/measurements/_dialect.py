@@ -1,0 +1,137 @@
+"""How a text table writes its rows: what separates the cells, and how numbers are spelled."""
+
+import cmath
+import functools
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..errors import DataError
+
+SPACES = " "  # the separator that stands for any run of white space
+SEPARATORS = ("\t", ";", ",", "|", SPACES)
+
+STEP = re.compile(r'(?im)^[ "]*step information:(.*)')  # so LTspice starts each run of a sweep
+
+_EMPTY = re.compile(r'[\s,;|"]*|[\s,;|+:]*+[-=_]{3}[-=_\s,;|+:]*')  # nothing, or a rule
+# A spreadsheet's error values, such as #N/A and ####, start like a comment but are cells.
+_COMMENT = re.compile(
+    r"""\s*"?(?:#(?!N/?[AV]\b|[A-Z/0]+[!?]|#+"?[\t,;]\S)|%|!|//|\*|;\s*[^\W\d])"""
+)
+_REMARK = re.compile(r"(?<=[\d)ij\"])\s+(?:#\s|!|//|%\s+[^\W\d]).*|(?<=\d)\s+#[a-z].*")
+_UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
+_NUMBER = rf"[+-]?{_UNSIGNED}"
+_FRACTION = r"[+-]?\d+\.\d+(?:e[+-]?\d+)?"
+_REAL = re.compile(_NUMBER, re.ASCII)
+_COMPLEX = re.compile(rf"\(?((?:{_NUMBER} ?(?=[+-]))?(?:\+ ?-|[+-])? ?{_UNSIGNED}) ?\*?[ij]\)?")
+_POLAR = re.compile(rf"\(({_NUMBER}) ?db ?, ?({_NUMBER})(?: ?deg|[^\x00-\x7f]{{1,3}}|\?)?\)")
+_CARTESIAN = re.compile(rf"\(({_NUMBER}) ?, ?({_NUMBER})\)|({_FRACTION}), ?({_FRACTION})")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, '’])\d{3}(?:\1\d{3})*(?:\.\d*)?")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " "})
+_SWAP_MARKS = str.maketrans(",.", ".,")
+
+
+class Shape(NamedTuple):
+    width: int  # cells in a row, without empty ones at its end
+    numbers: tuple[int, ...]  # which of them are numbers
+
+
+class Dialect(NamedTuple):
+    separator: str
+    decimal: str
+
+    def cells(self, line: str) -> list[str]:
+        """The cells of a row, without a remark at its end."""
+        return split(_REMARK.sub("", line), self.separator)
+
+    def number(self, cell: str) -> float | complex | None:
+        """The finite number that a cell spells, or None."""
+        text = cell.translate(_PLAIN).lower()
+        if self.decimal == ",":
+            text = text.translate(_SWAP_MARKS)
+        value = _spelled(text)
+        return value if value is not None and cmath.isfinite(value) else None
+
+    def shape(self, line: str) -> Shape:
+        cells = trimmed(self.cells(line))
+        numbers = (k for k, cell in enumerate(cells) if self.number(cell) is not None)
+        return Shape(len(cells), tuple(numbers))
+
+
+def is_row(line: str) -> bool:
+    """Whether a line within a table must be read."""
+    return not (_EMPTY.fullmatch(line) or _COMMENT.match(line))
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells that trailing separators leave."""
+    count = len(cells)
+    while count and not cells[count - 1]:
+        count -= 1
+    return cells[:count]
+
+
+def split(line: str, separator: str) -> list[str]:
+    """Split at the separators that are outside quotes and parentheses, and trim the cells."""
+    if '"' not in line and "(" not in line and "'" not in line:
+        return line.split() if separator == SPACES else [c.strip() for c in line.split(separator)]
+    return [_unquoted(cell.strip()) for cell in _cell_pattern(separator).findall(separator + line)]
+
+
+@functools.cache
+def _cell_pattern(separator: str) -> re.Pattern[str]:
+    """A separator and the cell that follows it."""
+    quoted, bracketed = r"""(?:"[^"]*")+|'[^']*'""", r"\([^()\t;]{0,80}\)"
+    if separator == SPACES:
+        return re.compile(rf"\s(?=\S)((?:{quoted})?(?:{bracketed}|\S)*)")
+    return re.compile(rf"[{separator}] *((?:{quoted})?(?:{bracketed}|[^{separator}])*)")
+
+
+def _unquoted(cell: str) -> str:
+    if len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "\"'":
+        return cell[1:-1].replace('""', '"').strip()
+    return cell
+
+
+def _spelled(text: str) -> float | complex | None:
+    if _REAL.fullmatch(text):
+        return float(text)
+    if match := _POLAR.fullmatch(text):
+        decibels, degrees = float(match[1]), float(match[2])
+        finite = decibels < 6000 and math.isfinite(degrees)
+        return cmath.rect(10 ** (decibels / 20), math.radians(degrees)) if finite else None
+    if match := _CARTESIAN.fullmatch(text):
+        return complex(*(float(part) for part in match.groups() if part))
+    if match := _COMPLEX.fullmatch(text):
+        return complex(match[1].replace(" ", "").replace("+-", "-") + "j")
+    if (match := _GROUPED.fullmatch(text)) and not _THOUSANDS.fullmatch(text):  # 1,000 may be 1
+        return float(text.replace(match[1], ""))
+    fortran = re.sub(r"d(?=[+-]\d)", "e", text)
+    return float(fortran) if _REAL.fullmatch(fortran) else None
+
+
+def sniff(lines: Sequence[str]) -> Dialect:
+    """The dialect under which most of the text is numbers, in rows of two or more."""
+
+    def explained(dialect: Dialect) -> int:
+        rows = ([c for c in dialect.cells(line) if dialect.number(c) is not None] for line in lines)
+        return sum(len("".join(row).replace(" ", "")) for row in rows if len(row) > 1)
+
+    best = max((Dialect(s, decimal) for s in SEPARATORS for decimal in ".,"), key=explained)
+    if best.decimal == ",":
+        _check_commas_are_decimal([best.cells(line) for line in lines])
+    return best
+
+
+def _check_commas_are_decimal(rows: list[list[str]]) -> None:
+    """A column of 100, 1,000 and 10,000 counts thousands, unless a cell such as 0,5 says no."""
+    commas = [(k, c) for row in rows for k, c in enumerate(row) if re.search(r"\d,\d", c)]
+    if commas and all(_THOUSANDS.fullmatch(cell) for _, cell in commas):
+        k, cell = commas[0]
+        if any(row[k].isdigit() for row in rows if len(row) > k):
+            raise DataError(
+                f"the comma in {cell!r} may mark decimals or thousands; "
+                "save the numbers without thousands separators"
+            )

@@ -1,0 +1,104 @@
+"""Finding the header of a text table, among titles, settings and comments."""
+
+import re
+from itertools import zip_longest
+
+from ..errors import DataError
+from ._dialect import SEPARATORS, SPACES, STEP, Dialect, Shape, is_row, split, trimmed
+from ._labels import is_unit, understand
+
+_MARKER = re.compile(r"^\s*(?:[#%!*]+|//|;\s)\s*(?:(?i:columns?|fields|format)\s*[:=]\s*)?")
+# Between spaces, the end of a heading shows by a wider gap, by its unit, or not at all.
+_GAPS = (r"\s{2,}", r"\s+(?![\s(\[]|/\s|in\s)(?<!/\s)(?<!\bin\s)", r"(?<=[)\]])\s+(?![\s(\[])")
+
+
+def find_header(
+    lines: list[str], dialect: Dialect, usual: Shape, has_complex: bool
+) -> tuple[list[str], int]:
+    """The headings, if there are any, and the index of the first line of the table's body.
+
+    A header of known words marks the start, whatever the preamble holds. Otherwise the first row
+    of the usual shape does. Either way a damaged first row stays in the body, to be reported.
+    """
+
+    def headings_at(index: int) -> list[str]:
+        fitting = _splittings(lines[index], dialect, usual.width) if index >= 0 else []
+        return max(fitting, key=lambda headings: _is_known(headings, has_complex), default=[])
+
+    known = (k for k in range(len(lines)) if _is_known(headings_at(k), has_complex))
+    top = next(known, None)
+    if top is None:
+        first = _first_row(lines, dialect, usual)
+        top = _line_above(lines, first)
+        if not headings_at(top):
+            return [], first
+    header = headings_at(top)
+    if all(is_unit(heading) or not heading for heading in header) or not header[0]:
+        header = _merged(headings_at(_line_above(lines, top)), header)
+
+    for index in range(top + 1, len(lines)):
+        line, below = lines[index], headings_at(index)
+        if any(map(is_unit, below)):
+            header = _merged(header, below)
+        elif _is_known(below, has_complex):
+            header = below  # what went before was a title
+        elif STEP.match(line) or (is_row(line) and _is_more_than_a_word(line, dialect)):
+            return header, index
+    return header, len(lines)
+
+
+def _splittings(line: str, dialect: Dialect, width: int) -> list[list[str]]:
+    """The ways in which a line gives a heading to each column. Its separator may be its own."""
+    if not re.search(r"^\W*[^\W\d]", line) or STEP.match(line):
+        return []
+    ways = []
+    for text in dict.fromkeys((_MARKER.sub("", line), line)):
+        ways += [split(text, separator) for separator in (dialect.separator, *SEPARATORS)]
+        if dialect.separator in (SPACES, "\t"):
+            ways += [re.split(gap, text.strip()) for gap in _GAPS]
+    # Only where separators keep the place of empty cells can a column be empty throughout.
+    own = [] if dialect.separator == SPACES else split(line, dialect.separator)
+    return [
+        trimmed(way) + [""] * (width - len(trimmed(way)))
+        for way in ways
+        if (len(trimmed(way)) == width or (way == own and len(way) >= width))
+        and all(dialect.number(cell) is None for cell in way)
+    ]
+
+
+def _is_known(headings: list[str], has_complex: bool) -> bool:
+    found = {understand(heading).quantity for heading in headings}
+    pairs = found >= {"real", "imaginary"} or found >= {"magnitude", "phase"}
+    return "frequency" in found and (pairs or has_complex)
+
+
+def _merged(upper: list[str], lower: list[str]) -> list[str]:
+    """A header of two lines, such as names above units."""
+    return [
+        f"{above} ({below.strip('()[]')})" if above and below else above or below
+        for above, below in zip_longest(upper, lower, fillvalue="")
+    ]
+
+
+def _is_more_than_a_word(line: str, dialect: Dialect) -> bool:
+    return len(trimmed(dialect.cells(line))) > 1 or not re.match(r"\W*[^\W\d]", line)
+
+
+def _first_row(lines: list[str], dialect: Dialect, usual: Shape) -> int:
+    """Index of the first row, or of the damaged rows and the step that go before it."""
+    rows = [k for k, line in enumerate(lines) if is_row(line)]
+    first = next((k for k in rows if dialect.shape(lines[k]).numbers == usual.numbers), None)
+    if first is None:
+        raise DataError(f"no table starts in the first {len(lines):,} lines; shorten the preamble")
+    for index in reversed(rows[: rows.index(first)]):
+        width, numbers = dialect.shape(lines[index])
+        damaged = width > 1 and numbers and (width == usual.width or numbers[0] == usual.numbers[0])
+        if not damaged and not STEP.match(lines[index]):
+            break
+        first = index
+    return first
+
+
+def _line_above(lines: list[str], index: int) -> int:
+    """Index of the nearest line above with a letter in it, or -1."""
+    return next((k for k in reversed(range(index)) if re.search(r"[^\W\d_]", lines[k])), -1)
