@@ -1,1 +1,7 @@
-"""Frequency data become an uncertain model."""
+"""From `FrequencyData` to an `UncertainModel`: bases, poles, costs and the program."""
+
+from ._basis import orthonormal_basis
+from ._fit import fit
+from ._ucover import ucover
+
+__all__ = ["fit", "orthonormal_basis", "ucover"]

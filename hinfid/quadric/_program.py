@@ -139,6 +139,11 @@ def narrowest(
     return min(answers, key=lambda answer: answer.width)
 
 
+def check_solver(solver: str) -> None:
+    """Refuse an unknown solver before any work is done."""
+    next(_solvers(solver, 0))
+
+
 def _solvers(solver: str, size: int) -> Iterator[tuple[str, Solver]]:
     """The solvers to try, lazily, so that CVXPY is imported only when it is needed."""
     if solver in ("auto", "structured"):

@@ -93,8 +93,12 @@ def _lengths(points: Points) -> Array:
 
 
 def _triangle(points: Points) -> Array:
-    rows = real_rows(np.concatenate([points.x, points.y], axis=1) / _lengths(points))
-    return np.linalg.qr(rows, mode="r")
+    """R of the unit points [x; y]. Room demanded round a point counts as scatter in y."""
+    lengths = _lengths(points)
+    rows = real_rows(np.concatenate([points.x, points.y], axis=1) / lengths)
+    room = (-points.allowance.diagonal(axis1=1, axis2=2)).clip(0) / lengths[:, 0] ** 2
+    scatter = np.pad(np.diag(np.sqrt(room.sum(axis=0))), ((0, 0), (points.x.shape[1], 0)))
+    return np.vstack([np.linalg.qr(rows, mode="r"), scatter])
 
 
 def _unbounded(points: Points, rank: int) -> DataError:

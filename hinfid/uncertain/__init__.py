@@ -1,5 +1,6 @@
 """Uncertain systems, their algebra, the fitted model and its storage."""
 
+from ._model import UncertainModel
 from ._system import UncertainSystem
 
-__all__ = ["UncertainSystem"]
+__all__ = ["UncertainModel", "UncertainSystem"]

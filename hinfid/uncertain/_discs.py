@@ -14,6 +14,11 @@ class Discs(NamedTuple):
     left: Array
     right: Array
 
+    @classmethod
+    def of(cls, M: Array, nw: int, nz: int) -> "Discs":
+        """From the response of M = [[0, right], [left, nominal]], with Δ shaped (nw, nz)."""
+        return cls(M[:, nz:, nw:], M[:, nz:, :nw], M[:, :nz, nw:])
+
     def radius(self) -> Array:
         """Radius of the ball with the same volume as the set."""
         return gain(self.left) * gain(self.right)
@@ -37,6 +42,13 @@ class Discs(NamedTuple):
         )
         excess = np.where(rest > 1e-6 * whole + 1e-12 * response, np.inf, spectral_norm(delta))
         return np.where(missing, np.nan, excess)
+
+
+def mean_gain(responses: Array) -> Array:
+    """The gain of the mean of (conditions, frequencies, ny, nu), or a stand-in where that is 0."""
+    gains = gain(np.nanmean(responses, axis=0))
+    gains = np.where(gains > 0, gains, np.nanmax(abs(responses), axis=(0, 2, 3)))
+    return np.where(gains > 0, gains, gains.max())
 
 
 def _inverse(matrices: Array) -> Array:

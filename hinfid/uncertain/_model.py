@@ -212,13 +212,12 @@ class UncertainModel(UncertainSystem):
         )
 
     def _discs(self, omega: Array) -> Discs:
-        nw, nz = self.delta_shape
         with np.errstate(all="ignore"):
             M = response(self._lft.M, omega)
         finite = np.isfinite(M).all(axis=(1, 2))
         if not finite.all():
             raise DataError(f"the model has a pole at {omega[~finite][0]:g} rad/s; leave that out")
-        return Discs(M[:, nz:, nw:], M[:, nz:, :nw], M[:, :nz, nw:])
+        return Discs.of(M, *self.delta_shape)
 
     def _matching(self, source: Any, omega: ArrayLike | None = None) -> FrequencyData:
         """The data, if they can be of this plant. Files and arrays carry no sampling time."""

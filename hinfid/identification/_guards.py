@@ -1,0 +1,126 @@
+"""Guard points, which hold a set open between the measured frequencies and beyond them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Array, adjoint
+from ._axis import FINEST, Axis
+from ._curves import Curves
+
+_WINDOW = 8  # measured frequencies behind each interpolated value
+_CHUNK = 4096  # values interpolated at a time
+_SPAN = np.log(1e3)  # how far beyond each edge of the band the guards are dense
+_OUTSIDE_SHARE = 0.02  # of the cost, on each side: enough to stop the radius from exploding
+
+
+def guarded(curves: Curves) -> Curves:
+    """Add interpolated values between the frequencies, and empty frequencies outside the band."""
+    grid = curves.omega
+    axis = replace(curves.axis, grid=grid)
+    between = np.where(grid[:-1] > 0, np.sqrt(grid[:-1] * grid[1:]), grid[1:] / 2)
+    between = between[np.diff(grid) > FINEST * grid[1:]]
+    omega = np.unique(np.concatenate([grid, between, *_outside(axis)]))
+    own = np.searchsorted(omega, grid)
+    side = (omega > grid[-1]).astype(int) - (omega < grid[0])
+
+    values = np.full((len(curves.values), len(omega), *curves.shape), np.nan, complex)
+    measured = np.zeros(values.shape[:2], bool)
+    values[:, own], measured[:, own] = curves.values, curves.measured
+    _fill(values, measured, omega, curves.outputs[:, None] * curves.inputs)
+
+    counts = np.bincount(side + 1, minlength=3)
+    share = np.array([_OUTSIDE_SHARE, 1, _OUTSIDE_SHARE])[side + 1] / counts[side + 1]
+    level = np.exp(np.interp(omega, grid, np.log(curves.level)))
+    full = replace(
+        curves,
+        omega=omega,
+        values=values,
+        measured=measured,
+        noise=None if curves.noise is None else _nearest_noise(curves, curves.noise, omega),
+        level=level,
+        share=share,
+        side=side,
+        axis=axis,
+    )
+    return full.at(full.present.any(axis=0) | (side != 0))
+
+
+def _outside(axis: Axis) -> list[Array]:
+    """Frequencies beyond each edge: at first as dense as the grid, then ever sparser."""
+    nu = axis.s(axis.grid).imag
+    found = []
+    for edge, inner, sign in ((nu[0], nu[:2][-1], -1), (nu[-1], nu[-2:][0], 1)):
+        if edge == 0 or axis.omega(edge) * axis.dt > np.pi * (1 - FINEST) * sign > 0:
+            continue
+        step = np.clip(abs(1 - inner / edge) / 2, FINEST, 0.5)
+        distances = [step]
+        while distances[-1] < _SPAN:
+            step = min(1.5 * step, 0.5)
+            distances.append(distances[-1] + step)
+        found.append(axis.omega(edge * np.exp(sign * np.array([*distances, 2 * _SPAN]))))
+    return found
+
+
+def _fill(values: Array, measured: Array, omega: Array, scale: Array) -> None:
+    """Interpolate each curve, in place, at the frequencies within its own range."""
+    groups: dict[bytes, list[int]] = {}
+    for k, mask in enumerate(measured):
+        groups.setdefault(mask.tobytes(), []).append(k)
+    for members in groups.values():
+        mask = measured[members[0]]
+        known = omega[mask]
+        if len(known) < 2:
+            continue
+        wanted = np.flatnonzero(~mask & (omega > known[0]) & (omega < known[-1]))
+        curves = (values[members][:, mask] / scale).reshape(len(members), len(known), -1)
+        step = max(_CHUNK // len(members), 16)
+        for start in range(0, len(wanted), step):
+            part = wanted[start : start + step]
+            found = interpolate(known, curves, omega[part])
+            values[np.ix_(members, part)] = found.reshape(*found.shape[:2], *scale.shape) * scale
+
+
+def interpolate(grid: Array, curves: Array, omega: Array) -> Array:
+    """Curves (K, F, entries) at other frequencies, each from a local rational least-squares fit.
+
+    A straight line cuts the corner of every resonance, and a guard on it widens the set for
+    nothing. A rational function follows resonances, and with spare points it does not chase noise.
+    """
+    width = min(_WINDOW, len(grid))
+    above = np.searchsorted(grid, omega)
+    window = (above - width // 2).clip(0, len(grid) - width)[:, None] + np.arange(width)
+    low, high = curves[:, above - 1], curves[:, above]
+    part = ((omega - grid[above - 1]) / (grid[above] - grid[above - 1]))[:, None]
+    line = low + part * (high - low)
+    degree = (width - 2) // 2
+    if degree == 0:
+        return line
+
+    # Solve g(x) d(x) ≈ n(x) with d(0) = 1, after projecting out the polynomials n.
+    x = grid[window] - omega[:, None]
+    powers = (x / abs(x).max(axis=1, keepdims=True))[..., None] ** np.arange(degree + 1)
+    fit = np.linalg.pinv(powers)
+    g = curves[:, window]  # (K, T, width, entries)
+    g = g / (size := abs(g).max(axis=(2, 3), keepdims=True).clip(1e-300))
+    terms = (g[..., None] * powers[:, :, None]).reshape(*g.shape[:3], -1)
+    rest = (terms - powers @ (fit @ terms)).reshape(*g.shape[:2], -1, degree + 1)
+    gram = adjoint(rest) @ rest
+    ridge = (1e-13 * np.trace(gram, axis1=2, axis2=3).real + 1e-26)[..., None, None]
+    d = np.linalg.solve(gram[..., 1:, 1:] + ridge * np.eye(degree), -gram[..., 1:, :1])
+    value = (size * (fit[:, :1] @ (g * (1 + powers[..., 1:] @ d))))[:, :, 0]
+
+    # A pole that noise has put between two points must not throw the value far away.
+    leash = np.linalg.norm(np.diff(size * g, axis=2), axis=3).max(axis=2)[..., None]
+    stray = np.linalg.norm(value - line, axis=2, keepdims=True)
+    return line + (value - line) * (leash / np.maximum(stray, leash).clip(1e-300))
+
+
+def _nearest_noise(curves: Curves, noise: Array, omega: Array) -> Array:
+    """Each curve's noise allowance at the measured frequency nearest to each of `omega`."""
+    rows = []
+    for allowance, mask in zip(noise, curves.measured, strict=True):
+        own = np.flatnonzero(mask)
+        nearest = np.interp(omega, curves.omega[own], np.arange(len(own))).round().astype(int)
+        rows.append(allowance[own[nearest]])
+    return np.array(rows)

@@ -1,0 +1,165 @@
+"""The model step: from a cover to a lean, well scaled LFT that is checked against the data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, adjoint, gain, geomean, inverse, singular_values
+from .._lti import Realization, Resolvent, append, contour, response, static
+from ..errors import SolverError, _warn
+from ..measurements import FrequencyData
+from ..quadric import Inclusion
+from ..uncertain._discs import Discs, mean_gain
+from ..uncertain._model import UncertainModel
+from ..uncertain._report import Report
+from ..uncertain._signals import unused_labels
+from ._curves import Curves, responses_of
+from ._order import Poles
+from ._outer import outer_factor
+from ._program import Cover
+
+_EPS = np.finfo(float).eps
+_PAD = 1e-9  # keeps the worst point inside when someone else evaluates the LFT
+
+
+class Parts(NamedTuple):
+    """An LFT M = [[0, right], [left, nominal]] and its parts."""
+
+    M: Realization
+    left: Realization
+    right: Realization
+    weight: Realization
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The data, and how the fitted set becomes a set of plants by joining the known parts."""
+
+    data: FrequencyData
+    responses: Array  # (K, F, ny, nu): what the plants must hold
+    join: Callable[[Parts], Parts]
+
+
+def build_model(
+    frame: Frame, curves: Curves, cover: Cover, poles: Poles | None, margin: float
+) -> UncertainModel:
+    """Export the cover. Whatever came before, every response is inside the LFT that is returned."""
+    data, basis = frame.data, cover.basis
+    weight = outer_factor(static(cover.C) @ basis, curves.omega)
+    nominal = static(cover.A) @ basis
+
+    def parts(scale: float) -> Parts:
+        return frame.join(_additive(nominal, cover.B, weight.scaled(scale), curves.omega))
+
+    if curves.noise is None:
+        stretch = _worst_excess(parts(1.0), frame)
+    else:
+        stretch = _worst_relaxed(nominal, cover.B, weight, curves, curves.noise)
+    if not stretch < 2:
+        raise SolverError(
+            "rounding spoils the exported model, because the response spans too many decades for "
+            "this basis; give the steep part as `factor`, or fit a narrower band"
+        )
+    reserve = poles.reserve if poles else 1.0
+    scale = max(1.0, stretch) * (1 + _PAD) * reserve * margin
+    final = parts(scale)
+    report = Report(
+        order=len(poles.draft.poles) if poles else basis.order,
+        size=float(geomean(_discs(final, data.omega).radius() / mean_gain(responses_of(data)))),
+        gap=cover.gap,
+        reserve=reserve,
+        margin=margin,
+        coverage=poles.coverage if poles else None,
+        critical=cover.critical,
+        orders=poles.orders if poles else (),
+    )
+    return UncertainModel(
+        final.M.statespace(**_names(data, final)),
+        left=final.left,
+        right=final.right,
+        weight=final.weight,
+        basis=basis,
+        inclusion=Inclusion(cover.A, cover.B, cover.C * scale),
+        band=(float(data.omega[0]), float(data.omega[-1])),
+        report=report,
+    )
+
+
+def times_factor(parts: Parts, factor: Realization) -> Parts:
+    """The set with `factor` on its input side."""
+    before = append(static(np.eye(parts.left.shape[1])), factor)
+    return parts._replace(M=parts.M @ before, right=parts.right @ factor)
+
+
+def _additive(nominal: Realization, B: Array, weight: Realization, omega: Array) -> Parts:
+    """The gain is split evenly between left and right, and between the input and output maps."""
+    even = 2.0 ** np.round(np.log2(geomean(gain(response(weight, omega)))) / 2)
+    left, right = replace(static(B * even), dt=weight.dt), weight.scaled(1 / even)
+    ny, nu = nominal.shape
+    C = np.vstack([right.C, nominal.C])
+    state = 2.0 ** np.round(np.log2((np.linalg.norm(C) or 1) / (np.linalg.norm(weight.B) or 1)) / 2)
+    M = Realization(
+        weight.A,
+        np.hstack([np.zeros((weight.order, ny)), weight.B * state]),
+        C / state,
+        np.block([[np.zeros((nu, ny)), right.D], [left.D, nominal.D]]),
+        weight.dt,
+    )
+    return Parts(M, left, right, weight)
+
+
+def _discs(parts: Parts, omega: Array) -> Discs:
+    return Discs.of(response(parts.M, omega), parts.left.shape[1], parts.right.shape[0])
+
+
+def _worst_excess(parts: Parts, frame: Frame) -> float:
+    """The largest excess, plus what rounding in the LFT's response could add to it."""
+    omega = frame.data.omega
+    discs = _discs(parts, omega)
+    blur = Discs.of(_rounding(parts.M, omega), parts.left.shape[1], parts.right.shape[0])
+    unleft, unright = abs(np.linalg.pinv(discs.left)), abs(np.linalg.pinv(discs.right))
+    doubts = (unleft @ blur.nominal @ unright, unleft @ blur.left, blur.right @ unright)
+    doubt = sum(np.linalg.norm(part, axis=(1, 2)) for part in doubts)
+    return float(np.nanmax(discs.excess(frame.responses) + doubt))
+
+
+def _rounding(M: Realization, omega: Array) -> Array:
+    """First-order bound on the change of each entry when every number is off by its last bit."""
+    points = contour(omega, M.dt)
+    ahead = abs(Resolvent(M.A, M.B)(points))
+    behind = abs(Resolvent(M.A.T, M.C.T)(points)).mT
+    through = abs(M.A) @ ahead + abs(points)[:, None, None] * ahead
+    return _EPS * (behind @ through + abs(M.C) @ ahead + abs(M.D))
+
+
+def _worst_relaxed(
+    nominal: Realization, B: Array, weight: Realization, curves: Curves, noise: Array
+) -> float:
+    """The largest excess once the noise is forgiven. Warns where the noise exceeds the radius."""
+    own = curves.measured.any(axis=0)
+    curves, noise = curves.at(own), noise[:, own]
+    unleft, W = np.linalg.inv(B), response(weight, curves.omega) / curves.inputs
+    error = unleft @ (curves.filled - response(nominal, curves.omega)) / curves.inputs
+    variance = np.einsum("kfab,ab->kf", noise, unleft.T @ unleft)
+    need = adjoint(error) @ error - curves.alpha * variance[..., None, None] * np.eye(W.shape[1])
+    squares = np.linalg.eigvalsh(adjoint(inverse(W)) @ need @ inverse(W))[..., -1]
+
+    drowned = curves.omega[
+        singular_values(W)[:, -1] ** 2 < (variance * curves.measured).max(axis=0)
+    ]
+    if len(drowned):
+        _warn(
+            f"noise='relax' has left the radius below the noise at {len(drowned)} of "
+            f"{len(curves.omega)} frequencies, between {drowned[0]:.4g} and {drowned[-1]:.4g} "
+            "rad/s: the true plant may lie far outside the set there; noise='mean' is safer"
+        )
+    return float(np.sqrt(squares[curves.measured].max(initial=0)))
+
+
+def _names(data: FrequencyData, parts: Parts) -> dict[str, list[str]]:
+    """The data's signal names, after those of Δ's signals."""
+    w = unused_labels(None, "w", parts.left.shape[1], data.inputs)
+    z = unused_labels(None, "z", parts.right.shape[0], data.outputs)
+    return {"inputs": [*w, *data.inputs], "outputs": [*z, *data.outputs]}

@@ -1,0 +1,138 @@
+"""`ucover`: the smallest weight round a nominal that is given."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, choice, scalar, whole
+from .._lti import Realization, append, realize, static
+from .._runtime import single_thread
+from ..errors import DataError
+from ..measurements import FrequencyData, frequency_data
+from ..uncertain import UncertainModel
+from ._curves import curves_of, responses_of
+from ._fit import checked_coverage, find_cover
+from ._known import finite_response, mapped, same_timebase
+from ._model import Frame, Parts, build_model
+
+
+def ucover(
+    data: Any,
+    nominal: Any,
+    order: int | None,
+    kind: str = "InputMult",
+    *,
+    noise: str = "mean",
+    margin: float = 1.0,
+    coverage: float = 0.95,
+    progress: bool | None = None,
+) -> UncertainModel:
+    """The smallest set round a given nominal that holds all the measurements.
+
+    The weight W is square, stable and minimum phase, and is the model's `weight`. B is a constant
+    matrix of determinant 1, so for a SISO plant it is 1.
+
+    Parameters
+    ----------
+    data : FrequencyData, FRD, or a list or dict of them
+        Anything that `frequency_data` takes without `omega`.
+    nominal : StateSpace or TransferFunction
+        The nominal N. It may be unstable.
+    order : int or None
+        Number of poles of W, or None to choose it as `fit` does.
+    kind : {"InputMult", "OutputMult", "Additive"}
+        The set N(I + BΔW), (I + WΔB)N or N + BΔW.
+    noise : {"mean", "all"}
+        Hold each condition's mean, or every repeat.
+    margin, coverage, progress
+        As for `fit`.
+
+    Returns
+    -------
+    UncertainModel
+
+    Raises
+    ------
+    DataError
+        For bad data or arguments, and when no set of this kind holds the data.
+
+    Examples
+    --------
+    >>> import control as ct
+    >>> nominal = ct.tf(1, [1, 1])
+    >>> data = frequency_data([0.8 * nominal, 1.1 * nominal], np.logspace(-1, 1, 20))
+    >>> print(f"{abs(ucover(data, nominal, 0).weight.dcgain()):.3f}")
+    0.200
+    """
+    data = frequency_data(data)
+    kind = choice(kind, "kind", ("InputMult", "OutputMult", "Additive"))
+    noise = choice(noise, "noise", ("mean", "all"))
+    margin, coverage = scalar(margin, "margin", least=1), checked_coverage(coverage)
+    order = None if order is None else whole(order, "order")
+    system = same_timebase(realize(nominal, "nominal"), data, "nominal")
+    if system.shape != (data.noutputs, data.ninputs):
+        raise DataError(
+            f"the shapes do not match: the data are {data.noutputs} × {data.ninputs} and the "
+            f"nominal is {system.shape[0]} × {system.shape[1]}"
+        )
+
+    def join(parts: Parts) -> Parts:
+        if kind == "Additive":
+            return _added(parts, system)
+        if kind == "InputMult":
+            return _multiplied(parts, system)
+        return _transposed(_multiplied(parts, system.T))
+
+    with single_thread():
+        deviations, around = _deviations(data, finite_response(system, data.omega, "nominal"), kind)
+        curves = curves_of(deviations, noise, around=around)
+        curves, poles, cover = find_cover(curves, order, "log", coverage, "auto", progress)
+        return build_model(
+            Frame(data, responses_of(data, noise), join), curves, cover, poles, margin
+        )
+
+
+def _deviations(data: FrequencyData, N: Array, kind: str) -> tuple[FrequencyData, Array]:
+    """What BΔW must hold, and what it is added to. "OutputMult" is "InputMult" transposed."""
+    if kind == "Additive":
+        return mapped(data, lambda G: G - N), N
+    flipped = kind == "OutputMult"
+    N = N.mT if flipped else N
+    rows = np.linalg.norm(N, axis=2, keepdims=True).max(axis=0).clip(1e-300)
+    inverse = np.linalg.pinv(N / rows, 1e-13) / rows.mT
+
+    def relative(G: Array) -> Array:
+        error = (G.mT if flipped else G) - N
+        deviation = inverse @ error
+        rest, whole_error, size = (
+            np.linalg.norm(part / rows, axis=(-2, -1)) for part in (N @ deviation - error, error, N)
+        )
+        unexplained = (rest > 1e-7 * whole_error + 1e-13 * size).any(axis=0)
+        if unexplained.any():
+            raise DataError(
+                f"no {kind} set holds the data at {data.omega[unexplained][0]:g} rad/s, because "
+                "the nominal lacks a direction that they have there; try another kind"
+            )
+        return deviation
+
+    size = N.shape[2]
+    return mapped(data, relative), np.broadcast_to(np.eye(size), (len(N), size, size))
+
+
+def _added(parts: Parts, nominal: Realization) -> Parts:
+    """y = Nu + Bw."""
+    (ny, nu), eye = nominal.shape, np.eye
+    split = static(np.vstack([eye(ny + nu), eye(nu, ny + nu, ny)]))
+    collect = static(np.hstack([eye(nu + ny), eye(nu + ny, ny, -nu)]))
+    return parts._replace(M=collect @ append(parts.M, nominal) @ split)
+
+
+def _multiplied(parts: Parts, nominal: Realization) -> Parts:
+    """y = N(u + Bw)."""
+    unit = static(np.eye(nominal.shape[1]))
+    M = append(unit, nominal) @ _added(parts, unit).M
+    return parts._replace(M=M, left=nominal @ parts.left)
+
+
+def _transposed(parts: Parts) -> Parts:
+    return Parts(parts.M.T, parts.right.T, parts.left.T, parts.weight.T)
