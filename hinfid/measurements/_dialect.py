@@ -15,10 +15,8 @@ SEPARATORS = ("\t", ";", ",", "|", SPACES)
 STEP = re.compile(r'(?im)^[ "]*step information:(.*)')  # so LTspice starts each run of a sweep
 
 _EMPTY = re.compile(r'[\s,;|"]*|[\s,;|+:]*+[-=_]{3}[-=_\s,;|+:]*')  # nothing, or a rule
-# A spreadsheet's error values, such as #N/A and ####, start like a comment but are cells.
-_COMMENT = re.compile(
-    r"""\s*"?(?:#(?!N/?[AV]\b|[A-Z/0]+[!?]|#+"?[\t,;]\S)|%|!|//|\*|;\s*[^\W\d])"""
-)
+_ERROR_VALUE = r'#N/?[AV]\b|#[A-Z/0]+[!?]|[#*!%]+"?[\t,;]\s*"?[-+\d]|[#*]{4,} +[-+\d]'  # #N/A, ####
+_COMMENT = re.compile(rf'\s*+"?(?!{_ERROR_VALUE})(?:[#%!*]|//|;\s*[^\W\d][^;]*$)')
 _REMARK = re.compile(r"(?<=[\d)ij\"])\s+(?:#\s|!|//|%\s+[^\W\d]).*|(?<=\d)\s+#[a-z].*")
 _UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _NUMBER = rf"[+-]?{_UNSIGNED}"
@@ -44,13 +42,15 @@ class Dialect(NamedTuple):
 
     def cells(self, line: str) -> list[str]:
         """The cells of a row, without a remark at its end."""
-        return split(_REMARK.sub("", line), self.separator)
+        if "#" in line or "!" in line or "%" in line or "//" in line:
+            line = _REMARK.sub("", line)
+        return split(line, self.separator)
 
     def number(self, cell: str) -> float | complex | None:
         """The finite number that a cell spells, or None."""
-        text = cell.translate(_PLAIN).lower()
+        text = (cell if cell.isascii() else cell.translate(_PLAIN)).lower()
         if self.decimal == ",":
-            text = text.translate(_SWAP_MARKS)
+            text = text.translate(_SWAP_MARKS) if "." in text else text.replace(",", ".")
         value = _spelled(text)
         return value if value is not None and cmath.isfinite(value) else None
 
@@ -115,11 +115,18 @@ def _spelled(text: str) -> float | complex | None:
 def sniff(lines: Sequence[str]) -> Dialect:
     """The dialect under which most of the text is numbers, in rows of two or more."""
 
-    def explained(dialect: Dialect) -> int:
-        rows = ([c for c in dialect.cells(line) if dialect.number(c) is not None] for line in lines)
-        return sum(len("".join(row).replace(" ", "")) for row in rows if len(row) > 1)
+    def merit(dialect: Dialect) -> tuple[int, int]:
+        """Characters that are numbers. Between equals, rows of one shape go first."""
+        characters, shapes = 0, set()
+        for cells in map(dialect.cells, lines):
+            numbers = {k: cell for k, cell in enumerate(cells) if dialect.number(cell) is not None}
+            if len(numbers) > 1:
+                characters += len("".join(numbers.values()).replace(" ", ""))
+                shapes.add(tuple(numbers))
+        return characters, -len(shapes)
 
-    best = max((Dialect(s, decimal) for s in SEPARATORS for decimal in ".,"), key=explained)
+    present = [s for s in SEPARATORS if s == SPACES or any(s in line for line in lines)]
+    best = max((Dialect(s, decimal) for s in present for decimal in ".,"), key=merit)
     if best.decimal == ",":
         _check_commas_are_decimal([best.cells(line) for line in lines])
     return best

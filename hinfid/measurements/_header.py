@@ -9,7 +9,7 @@ from ._labels import is_unit, understand
 
 _MARKER = re.compile(r"^\s*(?:[#%!*]+|//|;\s)\s*(?:(?i:columns?|fields|format)\s*[:=]\s*)?")
 # Between spaces, the end of a heading shows by a wider gap, by its unit, or not at all.
-_GAPS = (r"\s{2,}", r"\s+(?![\s(\[]|/\s|in\s)(?<!/\s)(?<!\bin\s)", r"(?<=[)\]])\s+(?![\s(\[])")
+_GAPS = (r"\s{2,}|\t", r"\s+(?![\s(\[]|/\s|in\s)(?<!/\s)(?<!\bin\s)", r"(?<=[)\]])\s+(?![\s(\[])")
 
 
 def find_header(

@@ -149,7 +149,7 @@ def folded(name: str) -> str:
 def _frequency(text: str, words: str, unit: str | None) -> Label:
     name = _name(words, *_FREQUENCY_UNITS.values(), _OMEGA, _FREQUENCY)
     if not (_FREQUENCY.search(words) or _OMEGA.search(words)) and re.search(
-        r"[/√] ?Hz\b", _bracket(words)
+        r"(?<![fF])[/√] ?Hz\b", _bracket(words)
     ):
         return Label(text, name=text)  # a spectral density
     if _SCALED.search(re.sub(r"s\^-1", "", words)):

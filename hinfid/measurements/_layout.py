@@ -17,7 +17,7 @@ _SAMPLE_CHARACTERS = 2**13
 class Layout(NamedTuple):
     dialect: Dialect
     width: int  # cells in a row, without empty ones at its end
-    complex_columns: frozenset[int]
+    complex_columns: dict[int, bool]  # those written as complex, and whether they truly are
     header: list[str]  # empty if there is none
     start: int  # index in the text of the line below the header
     stop: int  # and of the end of the last row
@@ -42,13 +42,8 @@ def find_layout(text: str) -> Layout:
     numbers = Counter(shape.numbers for shape in tally.elements()).most_common(1)[0][0]
     usual = Shape(min(shape.width for shape in tally if shape.numbers == numbers), numbers)
     check_limit(usual.width, MAX_COLUMNS, "columns", "a table has a row for each frequency")
-    complex_columns = frozenset(
-        k
-        for line, shape in zip(sample, shapes, strict=True)
-        if shape.numbers == numbers
-        for k, cell in enumerate(dialect.cells(line))
-        if isinstance(dialect.number(cell), complex)
-    )
+    rows = [line for line, shape in zip(sample, shapes, strict=True) if shape.numbers == numbers]
+    complex_columns = _complex_columns(rows, dialect)
     header, first = find_header(head, dialect, usual, bool(complex_columns))
     start = sum(len(line) + 1 for line in head[:first])
     stop = len(text) - _footer_length(tail, dialect, usual.width)
@@ -67,6 +62,15 @@ def _sample(lines: list[str]) -> list[str]:
         if is_row(line) and re.search(r"\d", line):
             sample.append(line)
     return sample
+
+
+def _complex_columns(rows: list[str], dialect: Dialect) -> dict[int, bool]:
+    found: dict[int, bool] = {}
+    for row in rows:
+        for k, value in enumerate(map(dialect.number, dialect.cells(row))):
+            if isinstance(value, complex):
+                found[k] = found.get(k, False) or value.imag != 0
+    return found
 
 
 def _footer_length(tail: list[str], dialect: Dialect, width: int) -> int:

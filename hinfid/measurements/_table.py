@@ -38,7 +38,7 @@ def read_table(raw: bytes, hints: Hints) -> list[Trace]:
             )
         check_limit(len(traces), MAX_COLUMNS, "traces", "save only what is needed")
     if not traces:
-        found = [f"{x.text} ({x.quantity})" if x.quantity != "other" else x.text for x in labels]
+        found = [label.text for label in labels]
         raise DataError(
             f"the columns {listing(found, most=40)} make no trace, which takes a frequency with "
             f"real and imaginary parts, magnitude and phase, or complex numbers; {_REMEDY}"
@@ -62,9 +62,9 @@ def _labels(text: str, layout: Layout, hints: Hints) -> list[Label]:
     if hints.columns is not None:
         return labels
 
-    for k in layout.complex_columns:
-        if k < len(labels) and labels[k].quantity not in ("frequency", "real", "imaginary"):
-            labels[k] = Label(labels[k].text, "complex", None, labels[k].text)
+    for k, label in enumerate(labels):
+        if k in layout.complex_columns and (layout.complex_columns[k] or label.quantity == "other"):
+            labels[k] = Label(label.text, "complex", None, label.text)
     if labels[0].text.lower() == "freq." and _has_pairs(text, layout):
         labels[0] = labels[0]._replace(unit="Hz")  # LTspice's export, which has no other unit
     return labels
