@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Array, gain
+from .._arrays import Array
 from ._curves import Curves
 
 
@@ -42,5 +42,5 @@ def reference(cost: str, curves: Curves) -> Array | None:
 def cost_of(weight: Array, R: Array | None, share: Array) -> float:
     """The cost, as the logarithm of a quantity that grows in proportion to the radius."""
     if R is None:
-        return float(share @ np.log(gain(weight)))
+        return float(share @ np.linalg.slogdet(weight)[1]) / weight.shape[-1]
     return float(np.log(share @ (abs(weight @ np.linalg.inv(R)) ** 2).sum(axis=(1, 2))) / 2)

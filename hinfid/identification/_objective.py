@@ -100,7 +100,12 @@ def squared_gains(E: Array) -> Array:
     """Squared singular values of each matrix in a stack, ascending."""
     if E.shape[-1] == 1:
         return (E.real**2 + E.imag**2).sum(axis=-2)
-    return np.linalg.eigvalsh(adjoint(E) @ E).clip(0)
+    if E.shape[-1] > 2:
+        return np.linalg.eigvalsh(adjoint(E) @ E).clip(0)
+    first, second = E[..., 0], E[..., 1]
+    a, b, c = (np.vecdot(*pair) for pair in ((first, first), (first, second), (second, second)))
+    middle, apart = (a + c).real / 2, np.hypot((a - c).real / 2, abs(b))
+    return np.stack([(middle - apart).clip(0), middle + apart], axis=-1)
 
 
 def _gram(matrices: Array) -> Array:

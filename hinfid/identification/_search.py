@@ -15,7 +15,7 @@ from ._vector_fit import vector_fit
 _POWERS = (2, 4, 8, 16, 32, 64, 128)
 _WARM_POWERS = (8, 32, 64, 128)
 _TOLERANCE = 2e-3  # a step that gains less than this fraction of size ends a stage
-_MOST_CURVES = 6  # at each frequency, a stage sees only the worst curves
+_MOST_CURVES = 16  # for each entry: of more curves, a stage sees the outermost at each frequency
 _MOST_FREQUENCIES = 1400  # and of a long grid, only the worst frequency in each stretch
 _KEPT = 0.7  # outside the band, the weight keeps this much of its value at the edge
 _LEASH = 0.1  # and the nominal may grow tenfold before the weight must grow with it
@@ -37,11 +37,13 @@ class Draft:
         theta, ny = self.theta(s), len(self.L)
         return np.linalg.inv(self.L) @ theta[:, :ny], theta[:, ny:]
 
+    def errors(self, curves: Curves) -> Array:
+        theta = self.theta(curves.s)
+        return _objective(curves, self.L, theta, "log", 2).errors(theta)
+
     def excess(self, curves: Curves) -> Array:
         """Of each curve at each frequency, with the floor counted in; 0 where there is no value."""
-        theta = self.theta(curves.s)
-        E = _objective(curves, self.L, theta, "log", 2).errors(theta)
-        return np.sqrt(squared_gains(E)[..., -1]) * curves.present
+        return np.sqrt(squared_gains(self.errors(curves))[..., -1]) * curves.present
 
     def widened(self, factor: float) -> "Draft":
         coefficients = self.coefficients.copy()
@@ -145,15 +147,30 @@ def _coefficients(poles: Array, curves: Curves, values: Array, size: Array) -> A
 
 def _worst_of(curves: Curves, draft: Draft) -> Curves:
     """As much of the curves as one stage needs."""
-    count = len(curves.omega)
-    if len(curves.values) <= _MOST_CURVES and count <= _MOST_FREQUENCIES:
+    if len(curves.omega) > _MOST_FREQUENCIES:
+        index, share = _worst_in_stretches(curves, draft.excess(curves).max(axis=0))
+        curves = replace(curves.at(index), share=share)
+    most = _MOST_CURVES * int(np.prod(curves.shape))
+    if len(curves.values) <= most:
         return curves
-    excess = draft.excess(curves)
-    if count > _MOST_FREQUENCIES:
-        index, share = _worst_in_stretches(curves, excess.max(axis=0))
-        curves, excess = replace(curves.at(index), share=share), excess[:, index]
-    worst = np.argsort(-excess, axis=0, kind="stable")[:_MOST_CURVES], np.arange(len(curves.omega))
-    return replace(curves, values=curves.values[worst], measured=curves.measured[worst], noise=None)
+    E = draft.errors(curves)
+    kept = _outermost(E, squared_gains(E)[..., -1], most), np.arange(len(curves.omega))
+    return replace(curves, values=curves.filled[kept], measured=curves.measured[kept], noise=None)
+
+
+def _outermost(E: Array, excess: Array, count: int) -> Array:
+    """At each frequency, by turns the worst curve left and the farthest from those taken.
+
+    The worst alone may all lie on one side, and the set would then walk away from the others.
+    """
+    nodes, excess = np.arange(E.shape[1]), excess.copy()
+    distance, taken = np.full(excess.shape, np.inf), []
+    for turn in range(count):
+        pick = (distance if turn % 2 else excess).argmax(axis=0)
+        distance = np.minimum(distance, (abs(E - E[pick, nodes]) ** 2).sum(axis=(2, 3)))
+        excess[pick, nodes] = -1
+        taken.append(pick)
+    return np.array(taken)
 
 
 def _worst_in_stretches(curves: Curves, excess: Array) -> tuple[Array, Array]:
