@@ -18,6 +18,10 @@ _EMPTY = re.compile(r'[\s,;|"]*|[\s,;|+:]*+[-=_]{3}[-=_\s,;|+:]*')  # nothing, o
 _ERROR_VALUE = r'#N/?[AV]\b|#[A-Z/0]+[!?]|[#*!%]+"?[\t,;]\s*"?[-+\d]|[#*]{4,} +[-+\d]'  # #N/A, ####
 _COMMENT = re.compile(rf'\s*+"?(?!{_ERROR_VALUE})(?:[#%!*]|//|;\s*[^\W\d][^;]*$)')
 _REMARK = re.compile(r"(?<=[\d)ij\"])\s+(?:#\s|!|//|%\s+[^\W\d]).*|(?<=\d)\s+#[a-z].*")
+# From a quoted cell with line ends in it, none before a number, to the end of its row.
+_WRAPPING = r'"(?<![^\n\t,;]")[^"\n]{1,200}+(?:\n(?![-+\d\t,;])[^"\n]{1,200}+){1,5}"(?![^\n\t,;])'
+_WRAPPED = re.compile(rf"{_WRAPPING}(?:{_WRAPPING}|[^\n])*+")
+_LONGEST_NUMBER = 200  # characters
 _UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _NUMBER = rf"[+-]?{_UNSIGNED}"
 _FRACTION = r"[+-]?\d+\.\d+(?:e[+-]?\d+)?"
@@ -48,6 +52,8 @@ class Dialect(NamedTuple):
 
     def number(self, cell: str) -> float | complex | None:
         """The finite number that a cell spells, or None."""
+        if len(cell) > _LONGEST_NUMBER:
+            return None
         text = (cell if cell.isascii() else cell.translate(_PLAIN)).lower()
         if self.decimal == ",":
             text = text.translate(_SWAP_MARKS) if "." in text else text.replace(",", ".")
@@ -63,6 +69,15 @@ class Dialect(NamedTuple):
 def is_row(line: str) -> bool:
     """Whether a line within a table must be read."""
     return not (_EMPTY.fullmatch(line) or _COMMENT.match(line))
+
+
+def unwrapped(text: str) -> str:
+    """Join the lines of a spreadsheet's wrapped cells. Empty lines keep the line numbers right."""
+
+    def joined(match: re.Match[str]) -> str:
+        return match[0].replace("\n", " ") + "\n" * match[0].count("\n")
+
+    return _WRAPPED.sub(joined, text)
 
 
 def trimmed(cells: list[str]) -> list[str]:

@@ -6,10 +6,15 @@ from itertools import zip_longest
 from ..errors import DataError
 from ._dialect import SEPARATORS, SPACES, STEP, Dialect, Shape, is_row, split, trimmed
 from ._labels import is_unit, understand
+from ._limits import MAX_COLUMNS
 
 _MARKER = re.compile(r"^\s*(?:[#%!*]+|//|;\s)\s*(?:(?i:columns?|fields|format)\s*[:=]\s*)?")
 # Between spaces, the end of a heading shows by a wider gap, by its unit, or not at all.
-_GAPS = (r"\s{2,}|\t", r"\s+(?![\s(\[]|/\s|in\s)(?<!/\s)(?<!\bin\s)", r"(?<=[)\]])\s+(?![\s(\[])")
+_GAPS = (
+    r"\s{2,}|\t",
+    r"(?<![\s/])(?<!\bin)\s++(?![(\[]|/\s|in\s)",
+    r"(?<=[)\]])\s++(?![(\[])",
+)
 
 
 def find_header(
@@ -25,23 +30,24 @@ def find_header(
         fitting = _splittings(lines[index], dialect, usual.width) if index >= 0 else []
         return max(fitting, key=lambda headings: _is_known(headings, has_complex), default=[])
 
-    known = (k for k in range(len(lines)) if _is_known(headings_at(k), has_complex))
-    top = next(known, None)
+    top = None
+    for index, line in enumerate(lines):
+        if _is_known(headings_at(index), has_complex):
+            top = index  # an earlier one was a title
+        elif top is not None and is_row(line) and dialect.shape(line).numbers == usual.numbers:
+            break
     if top is None:
         first = _first_row(lines, dialect, usual)
         top = _line_above(lines, first)
         if not headings_at(top):
             return [], first
-    header = headings_at(top)
-    if all(is_unit(heading) or not heading for heading in header) or not header[0]:
-        header = _merged(headings_at(_line_above(lines, top)), header)
 
-    for index in range(top + 1, len(lines)):
-        line, below = lines[index], headings_at(index)
-        if any(map(is_unit, below)):
+    header = headings_at(top)
+    if _is_second_line(header):
+        header = _merged(headings_at(_line_above(lines, top)), header)
+    for index, line in enumerate(lines[top + 1 :], top + 1):
+        if any(map(is_unit, below := headings_at(index))):
             header = _merged(header, below)
-        elif _is_known(below, has_complex):
-            header = below  # what went before was a title
         elif STEP.match(line) or (is_row(line) and _is_more_than_a_word(line, dialect)):
             return header, index
     return header, len(lines)
@@ -61,7 +67,7 @@ def _splittings(line: str, dialect: Dialect, width: int) -> list[list[str]]:
     return [
         trimmed(way) + [""] * (width - len(trimmed(way)))
         for way in ways
-        if (len(trimmed(way)) == width or (way == own and len(way) >= width))
+        if (len(trimmed(way)) == width or (way == own and width <= len(way) <= MAX_COLUMNS))
         and all(dialect.number(cell) is None for cell in way)
     ]
 
@@ -70,6 +76,13 @@ def _is_known(headings: list[str], has_complex: bool) -> bool:
     found = {understand(heading).quantity for heading in headings}
     pairs = found >= {"real", "imaginary"} or found >= {"magnitude", "phase"}
     return "frequency" in found and (pairs or has_complex)
+
+
+def _is_second_line(headings: list[str]) -> bool:
+    """Whether these are only units, or leave the frequency's heading to the line above."""
+    if all(is_unit(heading) or not heading for heading in headings):
+        return True
+    return not headings[0] and all(understand(x).quantity != "frequency" for x in headings)
 
 
 def _merged(upper: list[str], lower: list[str]) -> list[str]:

@@ -3,7 +3,7 @@
 from ..errors import DataError
 
 MAX_FILE_BYTES = 2**29  # on disk, and again once unpacked
-MAX_LINE = 2**20  # characters in one line of text
+MAX_LINE = 2**18  # characters in one line of text
 MAX_ROWS = 10**7  # frequencies in one file
 MAX_COLUMNS = 10**4  # columns, arrays or traces in one file
 MAX_VALUES = 10**8  # complex numbers in one `FrequencyData`, gaps included

@@ -10,7 +10,7 @@ from .._arrays import Array
 from ..errors import DataError
 from ._dialect import SPACES, is_row, trimmed
 from ._layout import Layout, check_line_length
-from ._limits import MAX_ROWS, check_limit
+from ._limits import MAX_ROWS, MAX_VALUES, check_limit
 
 _CHUNK = 2**16  # characters read at a time; an odd line slows down only its own chunk
 
@@ -56,12 +56,11 @@ class Rows:
     def _values(self) -> dict[int, Array]:
         lines = self._text.count("\n", self._layout.start, self._layout.stop)
         check_limit(lines, MAX_ROWS, "lines", "thin the frequencies")
+        check_limit(lines * len(self._wanted), MAX_VALUES, "cells", "save only what is needed")
         values: dict[int, Array] = {k: np.empty(lines + 1, self._kind(k)) for k in self._wanted}
         count = 0
         for chunk in self._chunks():
-            block = self._plain(chunk)
-            if block is None:
-                block = self._cell_by_cell([*filter(is_row, chunk.split("\n"))], count)
+            block = self._block(chunk, count)
             for k in self._wanted:
                 values[k][count : count + len(block)] = block[str(k)]
             count += len(block)
@@ -72,21 +71,24 @@ class Rows:
     def _kind(self, column: int) -> type:
         return complex if column in self._layout.complex_columns else float
 
+    def _block(self, chunk: str, before: int) -> Array:
+        """The rows of a chunk, as records. `before` counts the rows of earlier chunks."""
+        # A comment stops NumPy only if its first cell must be a number.
+        block = self._plain(chunk) if self._wanted[0] == 0 else None
+        if block is None:
+            rows = [*filter(is_row, chunk.split("\n"))]
+            block = self._plain("\n".join(rows))
+        return self._cell_by_cell(rows, before) if block is None else block
+
     def _plain(self, chunk: str) -> Array | None:
         """The rows, if NumPy reads them just as `_cell_by_cell` would."""
         separator, decimal = self._layout.dialect
-        if decimal == ",":
-            if separator == "," or "." in chunk:
-                return None
-            chunk = chunk.replace(",", ".")
-        lines = chunk.split("\n")
-        first = next(filter(is_row, lines), "")
-        width = len(self._layout.dialect.cells(first))
-        # Comments could pass for rows if their first cell were not read.
-        if not first or width < self._layout.width or self._wanted[-1] >= width:
+        if decimal == "," and (separator == "," or "." in chunk):
             return None
-        if self._wanted[0] > 0:
-            lines = [*filter(is_row, lines)]
+        lines = chunk.replace(decimal, ".").split("\n")
+        width = len(self._layout.dialect.cells(next(filter(is_row, lines), "")))
+        if width < self._layout.width or self._wanted[-1] >= width:
+            return None
         fields = [(str(k), self._kind(k) if k in self._wanted else "U1") for k in range(width)]
         delimiter = None if separator == SPACES else separator
         try:
@@ -95,12 +97,12 @@ class Rows:
             )
         except ValueError:
             return None
-        surplus = any(block[str(k)].astype(bool).any() for k in range(len(self._headings), width))
+        surplus = any((block[str(k)] != "").any() for k in range(len(self._headings), width))
         # An open quote joins lines.
         return None if surplus or len(block) != len(lines) - lines.count("") else block
 
     def _cell_by_cell(self, rows: list[str], before: int) -> Array:
-        """The rows, with NaN for a bad cell. `before` counts the rows of earlier chunks."""
+        """The rows, with NaN for a bad cell."""
         dialect, width = self._layout.dialect, self._layout.width
         records: list[tuple[complex, ...]] = []
         for row in rows:

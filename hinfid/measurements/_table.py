@@ -6,7 +6,7 @@ from functools import partial
 from ..errors import DataError, _warn
 from ._columns import Column, traces_of
 from ._data import listing
-from ._dialect import STEP, is_row
+from ._dialect import STEP, is_row, unwrapped
 from ._files import decode
 from ._labels import Label, relabelled, understand
 from ._layout import Layout, find_layout
@@ -21,28 +21,29 @@ _REMEDY = (
 
 
 def read_table(raw: bytes, hints: Hints) -> list[Trace]:
-    text = decode(raw)
+    text = unwrapped(decode(raw))
     layout = find_layout(text)
     labels = _labels(text, layout, hints)
+    headings = [label.text for label in labels]
     wanted = [k for k, label in enumerate(labels) if label.quantity != "other"]
     steps = _steps(text, layout)
 
     traces: list[Trace] = []
     for step, part in steps:
-        rows = Rows(text, part, [label.text for label in labels], wanted)
+        rows = Rows(text, part, headings, wanted)
         columns = [Column(labels[k], k, partial(rows.column, k), rows.place) for k in wanted]
-        for name, read, aliases in traces_of(columns, hints, _REMEDY):
+        found = traces_of(columns, hints, _REMEDY)
+        if not found:
+            raise DataError(
+                f"the columns {listing(headings, most=40)} make no trace, which takes a frequency "
+                f"with real and imaginary parts, magnitude and phase, or complex values; {_REMEDY}"
+            )
+        for name, read, aliases in found:
             full = f"{name} {step}".strip()
             traces.append(
                 Trace(full if len(steps) > 1 else name, read, (*aliases, name, step, full))
             )
         check_limit(len(traces), MAX_COLUMNS, "traces", "save only what is needed")
-    if not traces:
-        found = [label.text for label in labels]
-        raise DataError(
-            f"the columns {listing(found, most=40)} make no trace, which takes a frequency with "
-            f"real and imaginary parts, magnitude and phase, or complex numbers; {_REMEDY}"
-        )
     return traces
 
 

@@ -313,7 +313,7 @@ TEXTS = {
 
 
 @pytest.mark.parametrize("name", [*TEXTS, *WRITERS])
-def test_damaged_files_raise_only_data_errors(tmp_path, name, rounds=80):
+def test_damaged_files_raise_only_data_errors(tmp_path, name):
     path, rng = tmp_path / name, random.Random(name)
     if name in TEXTS:
         path.write_text(TEXTS[name], "utf-8")
@@ -322,7 +322,7 @@ def test_damaged_files_raise_only_data_errors(tmp_path, name, rounds=80):
         WRITERS[name](path, {"omega": OMEGA, "H": G} | extra)
     assert len(read_frd(path).omega) > 1
     raw = path.read_bytes()
-    for _ in range(rounds):
+    for _ in range(80):
         path.write_bytes(mangled(raw, rng))
         with suppress(DataError):
             assert np.isfinite(read_frd(path).frdata).all()

@@ -153,6 +153,8 @@ FORMS = {
     "rule": lambda text: text.replace("\n", "\n-----,----,----\n", 1),
     "title": lambda text: "Frequency, gain, phase\n" + text,
     "preamble": lambda text: "sep=,\nStart (Hz),Stop (Hz),Points\n0.5,3000,4\n4\nData\n" + text,
+    "title and settings": lambda text: "Frequency, gain, phase\nRange,1,V\nMode,log\n" + text,
+    "wrapped cells": lambda text: with_line(1, '"Frequency\n(Hz)","Gain\n(dB)",Phase (°)', text),
     "footer": lambda text: "BEGIN CH1\n" + text + "END\n",
     "minus signs": lambda text: text.replace("-", "−"),
     "Fortran": lambda text: text.replace("3000.0", "+0.3D+04"),
