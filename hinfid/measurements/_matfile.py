@@ -46,7 +46,7 @@ def is_mat(raw: bytes) -> bool:
 
 def read_mat(raw: bytes) -> Variables:
     """Variables under names such as "H", "run.H" and "runs(2).H". Numbers come as doubles."""
-    if raw.startswith(b"MATLAB 7.3"):
+    if raw.startswith(b"MATLAB 7.3") or raw[124:128] == b"\0\2IM":
         raise DataError("it is in MATLAB's HDF5 format; save it again with save(..., '-v7')")
     if raw[126:128] in (b"IM", b"MI") and 0 not in raw[:4]:
         return _Reader("<" if raw[126:128] == b"IM" else ">").variables(memoryview(raw)[128:])
