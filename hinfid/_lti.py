@@ -65,6 +65,10 @@ class Realization:
         D = np.linalg.inv(self.D)
         return Realization(self.A - self.B @ D @ self.C, self.B @ D, -D @ self.C, D, self.dt)
 
+    def is_finite(self) -> bool:
+        """Whether LAPACK can square every entry; some of its loops never end on NaN."""
+        return all((abs(matrix) < 1e150).all() for matrix in (self.A, self.B, self.C, self.D))
+
     def poles(self) -> Array:
         return np.linalg.eigvals(self.A).astype(complex)
 

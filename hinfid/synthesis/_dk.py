@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._arrays import Array
 from .._lti import Realization
-from ._gamma import Solution, near_optimal
+from ._gamma import Solution, better_than, near_optimal
 from ._mu import Structure
 from ._plant import Plant
-from ._scalings import Scaling, first_scalings, fit_scaling, scaled_plant, targets
+from ._scalings import Scaling, constants, first_logs, fit_scaling, scaled_plant, targets
 from ._sweep import Sweep, is_stable
 
-_PROGRESS = 0.003
+_PROGRESS = 0.003  # the share of μ that two rounds must gain
+_STEP = 1.0  # in log d, of the search for constant scalings
+_WORTHWHILE = 1.05  # what such a step must gain
+_HEAD_START = 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """A closed loop's response `M`, its μ and the best scalings, on a grid."""
+    """A closed loop's response `M`, its μ and the best scalings, at the frequencies `nu`."""
 
     nu: Array
     M: Array
@@ -33,7 +36,7 @@ class Analysis:
 
 
 def analyse(plant: Plant, K: Realization, structure: Structure) -> Analysis | None:
-    """None if the closed loop is not stable."""
+    """The closed loop on a grid, or None if it is not stable."""
     loop = plant.closed(K)
     if not is_stable(loop):
         return None
@@ -57,22 +60,55 @@ class Round:
 
 
 def dk_rounds(plant: Plant, structure: Structure, scale_order: int) -> Iterator[Round]:
-    """Rounds until μ stops falling. The first two have constant scalings."""
-    scalings = first_scalings(plant, structure)
-    guess, epsilon, peaks = None, np.inf, []
-    while True:
-        scaled = scaled_plant(plant, structure, scalings)
-        solution = near_optimal(scaled, guess, epsilon)
-        analysis = solution and analyse(plant, solution.K, structure)
-        if not solution or not analysis:
+    """Rounds until μ stops falling. The first has the best constant scalings found."""
+    logs, rough = _best_constants(plant, structure)
+    first = rough and _round(plant, structure, constants(logs), rough.gamma, rough.epsilon)
+    if not first:
+        return
+    yield first
+    if not first.scalings or not first.mu:
+        return
+    # A cautious design has a flat μ curve, which gives the next scalings no lead, and the
+    # iteration creeps. A bold one, for smaller scalings, shows where caution is needed.
+    bold = constants(logs - _HEAD_START)
+    last = _round(plant, structure, bold, first.solution.gamma, first.solution.epsilon) or first
+    peaks: list[float] = []
+    while len(peaks) < 3 or min(peaks[-2:]) < (1 - _PROGRESS) * min(peaks[:-2]):
+        found = last.analysis
+        wanted = targets(found.nu, found.M, found.mu, found.logs, structure)
+        order = min(scale_order, 2 * len(peaks) + 4)
+        scalings = [fit_scaling(*pair, order) for pair in zip(wanted, last.scalings, strict=True)]
+        following = _round(plant, structure, scalings, last.mu, last.solution.epsilon)
+        if not following:
             return
-        yield Round(scalings, scaled, solution, analysis)
-        peaks.append(analysis.peak)
-        if not scalings or not analysis.peak:
-            return
-        if len(peaks) > 3 and min(peaks[-2:]) > (1 - _PROGRESS) * min(peaks[:-2]):
-            return
-        order = min(scale_order, 2 * len(peaks) - 2)
-        wanted = targets(analysis.nu, analysis.M, analysis.mu, analysis.logs, structure)
-        scalings = [fit_scaling(*pair, order) for pair in zip(wanted, scalings, strict=True)]
-        guess, epsilon = analysis.peak, 10 * solution.epsilon
+        yield (last := following)
+        peaks.append(last.mu)
+
+
+def _round(
+    plant: Plant, structure: Structure, scalings: list[Scaling], guess: float, epsilon: float
+) -> Round | None:
+    scaled = scaled_plant(plant, structure, scalings)
+    solution = near_optimal(scaled, guess, 10 * epsilon)
+    analysis = solution and analyse(plant, solution.K, structure)
+    return Round(scalings, scaled, solution, analysis) if solution and analysis else None
+
+
+def _best_constants(plant: Plant, structure: Structure) -> tuple[Array, Solution | None]:
+    """A coarse pattern search on the logarithms of constant scalings."""
+    logs = first_logs(plant, structure)
+    best = near_optimal(scaled_plant(plant, structure, constants(logs)))
+    if best is None or not len(logs):
+        return logs, best
+    together_and_alone = np.unique(np.vstack([np.ones_like(logs), np.eye(len(logs))]), axis=0)
+    moves = [sign * _STEP * move for move in together_and_alone[::-1] for sign in (-1, 1)]
+    for _ in range(30):
+        for index, move in enumerate(moves):
+            moved = scaled_plant(plant, structure, constants(logs + move))
+            if found := better_than(best, moved, _WORTHWHILE):
+                logs, best = logs + move, found
+                moves.insert(0, moves.pop(index))
+                break
+        else:
+            break
+    return logs, best

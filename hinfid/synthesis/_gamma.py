@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._lti import Realization, feed_back
-from . import _slycot
 from ._plant import Plant, balanced, sizes
-from ._regularise import EVERY_DEFECT, Defects, find_defects, regularised
+from ._regularise import EVERY_DEFECT, NO_DEFECT, Defects, find_defects, regularised
+from ._riccati import central_controller
+from ._slycot import peak_gain
 from ._sweep import is_stable
 
-_BRACKET = 1.004  # how closely the optimum is located
-_BACK_OFF = 1.004  # at the optimum itself a pole of the controller goes to infinity
+_TOLERANCE = 1.004
+_WORTHWHILE = 1.01  # what a tenfold lighter regularisation must gain
 _EPSILONS = 10.0 ** -np.arange(1, 11)
 
 
@@ -21,11 +22,13 @@ class Solution:
 
     K: Realization
     gamma: float
-    defects: Defects = Defects()  # noqa: RUF009
+    defects: Defects = NO_DEFECT
     epsilon: float = np.inf
 
 
-def near_optimal(plant: Plant, guess: float | None = None, epsilon: float = np.inf) -> Solution | None:
+def near_optimal(
+    plant: Plant, guess: float | None = None, epsilon: float = np.inf
+) -> Solution | None:
     """A controller within about 1% of the best, if any is found.
 
     `guess` and `epsilon` are the γ and the regularisation of a similar plant.
@@ -37,6 +40,13 @@ def near_optimal(plant: Plant, guess: float | None = None, epsilon: float = np.i
     return solution
 
 
+def better_than(rival: Solution, plant: Plant, factor: float) -> Solution | None:
+    """A controller for `plant` that beats that of a similar one by `factor`, located as coarsely."""
+    changed, gamma = regularised(plant, rival.defects, rival.epsilon), rival.gamma / factor
+    found = _attempt(changed, gamma) and _bisect(changed, gamma / factor, factor, back_off=1)
+    return found and replace(rival, K=found.K, gamma=found.gamma)
+
+
 def _least_regularised(
     plant: Plant, defects: Defects, guess: float | None, largest: float
 ) -> Solution | None:
@@ -46,32 +56,39 @@ def _least_regularised(
     best = None
     for epsilon in _EPSILONS[largest >= _EPSILONS]:
         changed = regularised(plant, defects, epsilon)
-        if best and not _attempt(changed, best.gamma / 1.01):
+        if best and not _attempt(changed, best.gamma / _WORTHWHILE):
             break
-        if found := _bisect(changed, best.gamma / 1.01 if best else guess):
+        if found := _bisect(changed, best.gamma / _WORTHWHILE if best else guess):
             best = replace(found, defects=defects, epsilon=epsilon)
         elif epsilon < 1e-3:
             break
     return best
 
 
-def _bisect(plant: Plant, guess: float | None) -> Solution | None:
-    """Bracket the optimum with growing steps from `guess`, narrow the bracket, and back off."""
-    gamma, step = (guess, 1.02) if guess else (_typical_gamma(plant), 4.0)
+def _bisect(
+    plant: Plant, guess: float | None, tolerance: float = _TOLERANCE, back_off: float = _TOLERANCE
+) -> Solution | None:
+    """Bracket the optimum with growing steps from `guess`, narrow the bracket, and back off.
+
+    At the optimum itself a pole of the controller goes to infinity.
+    """
+    gamma, step = (guess, max(tolerance, 1.02)) if guess else (_typical_gamma(plant), 4.0)
     floor, ceiling = 1e-9 * gamma, 1e16 * gamma
     low, high, best = 0.0, np.inf, None
-    while high > _BRACKET * max(low, floor) and low < ceiling:
+    while high > tolerance * max(low, floor) and low < ceiling:
         if found := _attempt(plant, gamma):
             best, high = found, min(gamma, found.gamma)
         else:
             low = gamma
         gamma = low * step if best is None else max(high / step, np.sqrt(max(low, floor) * high))
         step = min(step**2, 1e3)
-    return best and (_attempt(plant, _BACK_OFF * max(high, floor)) or best)
+    if best is None or back_off == 1:
+        return best
+    return _attempt(plant, back_off * max(high, floor)) or best
 
 
 def _typical_gamma(plant: Plant) -> float:
-    """The gain from w to z in the open loop, plus that through a loop of gain 1."""
+    """The gain from w to z in the open loop, or else that through a loop of gain 1."""
     gains, nz, nw = plant.gains, plant.nz, plant.nw
     through_loop = sizes(gains[:nz, nw:]) * sizes(gains[nz:, :nw]) / sizes(gains[nz:, nw:])
     return float(np.linalg.norm(gains[:nz, :nw]) or through_loop)
@@ -85,10 +102,10 @@ def _attempt(plant: Plant, gamma: float) -> Solution | None:
     P = balanced(P.scaled(np.append(np.full(nz, 1 / root), y), np.append(np.full(nw, 1 / root), u)))
     D22 = P.D[nz:, nw:].copy()
     P.D[nz:, nw:] = 0
-    K = _slycot.central_controller(P, plant.nmeas, plant.ncon)
+    K = central_controller(plant.holding(P))
     if K is None or abs(1 + np.linalg.eigvals(D22 @ K.D)).min() < 1e-7:
         return None
     loop = plant.holding(P).closed(K)
-    if not is_stable(loop) or not (achieved := _slycot.peak_gain(loop)) < 1.001:
+    if not is_stable(loop) or not (achieved := peak_gain(loop)) < 1.001:
         return None
-    return Solution(feed_back(K, -D22).scaled(u, y), gamma * achieved)
+    return Solution(feed_back(K, -D22).scaled(u, y), float(gamma * achieved))

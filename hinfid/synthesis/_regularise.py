@@ -24,7 +24,7 @@ class Defects(NamedTuple):
     unexcited_pole: bool = False
 
 
-EVERY_DEFECT = Defects(True, True, True, True)
+NO_DEFECT, EVERY_DEFECT = Defects(), Defects(True, True, True, True)
 
 
 def find_defects(plant: Plant) -> Defects:

@@ -51,12 +51,16 @@ def _section(zero: float, zero_damping: float, pole: float, damping: float) -> R
     return Realization(A, np.eye(2, 1), C, np.eye(1))
 
 
-def first_scalings(plant: Plant, structure: Structure) -> list[Scaling]:
-    """Constants that make every block as loud in the measurements as the last one is."""
+def constants(logs: Array) -> list[Scaling]:
+    return [Scaling(np.array([log])) for log in logs]
+
+
+def first_logs(plant: Plant, structure: Structure) -> Array:
+    """Logarithms of constants that make every block as loud in the measurements as the last."""
     loudness = plant.gains[plant.nz :, : plant.nw]
     loudness = loudness / sizes(loudness @ structure.columns[:, -1:], axis=1)[:, None]
     logs = np.log(sizes(np.sqrt(loudness**2 @ structure.columns), axis=0))
-    return [Scaling(np.array([log - logs[-1]])) for log in logs[:-1]]
+    return logs[:-1] - logs[-1]
 
 
 def scaled_plant(plant: Plant, structure: Structure, scalings: list[Scaling]) -> Plant:
