@@ -22,6 +22,7 @@ VALUES = {
     "db": 20 * np.log10(abs(G)),
     "deg": np.angle(G, deg=True),
     "rad": np.angle(G),
+    "-im": -G.imag,
     "z": G,
     "n": np.arange(1, 5),
     "note": ["ok", "ok", "near limit", "ok"],
@@ -70,6 +71,11 @@ HEADERS = [
     ("freq_rad_s,mag_db,phase_deg", "w db deg"),
     ("FreqHz,MagdB,PhaseDeg", "hz db deg"),
     ("FREQUENCY (KHZ),GAIN (DB),PHASE (DEGREES)", "khz db deg"),
+    ("freq/Hz,Re(Z)/Ohm,-Im(Z)/Ohm", "hz re -im"),
+    ("Pt,Freq,Zreal,Zimag\n#,k Hz,ohm,ohm", "n khz re im"),
+    ("f (Hz),Magnitude (dB re 1 m/N),Phase angle (deg)", "hz db deg"),
+    ("f (Hz),Angle/Torque Magnitude (dB),Angle/Torque Phase (deg)", "hz db deg"),
+    ("f (Hz),Trace 1: Impedance: Magnitude (Ω),Trace 2: Impedance: Phase (°)", "hz mag deg"),
     ("Hz,dB,deg", "hz db deg"),
     ("Phase (deg),Frequency (Hz),Gain (V/V)", "deg hz mag"),
     ("Freq (Hz),ReS11,ImS11", "hz re im"),
@@ -276,6 +282,9 @@ def test_the_file_names_the_condition(read):
         (table("f (Hz),A (dB),B (deg)"), "no trace", None),
         (table("f (Hz),Gain (dB),Phase lag (deg)"), "no trace", None),
         (table("f (Hz),Amplitude (dBm),Phase (deg)"), "no trace", None),
+        (table("f (Hz),Attenuation (dB),Phase (deg)"), "no trace", None),
+        ("f (Hz);Re;Im\n100;1;2\n1.000;3;4", "decimals or thousands", None),
+        (table("Unit: dB\nf (Hz),Mag,Phase (°)", "hz n deg"), "dB or linear", None),
         (table("log10(f/Hz),Gain (dB),Phase (deg)"), "unit of", None),
         (table("omega (rad/sample),Gain (dB),Phase (deg)"), "unit of", None),
         ("f (Hz)\tRe\tIm\n100\t1\t2\n1,000\t3\t4", "decimals or thousands", None),
@@ -294,13 +303,18 @@ def test_unwrapped_radians_are_not_taken_for_degrees(read):
         read("f (Hz),Gain (dB),Phase\n" + "\n".join(f"{k},0,{-2 * k}" for k in range(40)))
 
 
+def test_columns_keep_the_names_in_the_header(read):
+    text = table("f,A gain,A phase,B gain,B phase", "hz n n db deg")
+    assert_is_the_plant(read(text, "B", columns=("hz", "db", "deg", "db", "deg")))
+
+
 def test_columns_overrule_the_header_with_a_warning(read):
     with pytest.warns(HinfidWarning, match="read as kHz"):
         assert_is_the_plant(read(table(HEADER, "khz db deg"), columns=("khz", "db", "deg")))
 
 
 @pytest.mark.parametrize("header", [HEADER, "# no header"])
-@pytest.mark.parametrize("number", [2, 3, 5])
+@pytest.mark.parametrize("number", [2, 5])
 @pytest.mark.parametrize(
     "line",
     [

@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import DataError
-from ._data import Sweep
+from ...errors import DataError
+from .._data import Sweep
 from ._files import decode, missing_extra, parsing
 from ._labels import frequency_unit
 from ._traces import Hints, Trace, to_omega

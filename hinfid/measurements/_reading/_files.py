@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import DataError
-from ._limits import MAX_FILE_BYTES, check_limit
+from ...errors import DataError
+from .._limits import MAX_FILE_BYTES, check_limit
 
 _MARKS = {  # UTF-32 comes first, since its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",

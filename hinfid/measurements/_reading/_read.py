@@ -6,7 +6,7 @@ from typing import Any
 
 import control as ct
 
-from ..errors import DataError
+from ...errors import DataError
 from ._archives import is_npz
 from ._files import contents, working_on
 from ._labels import RAD_PER_S, Label, frequency_unit, understand

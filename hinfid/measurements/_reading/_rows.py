@@ -6,11 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from .._arrays import Array
-from ..errors import DataError
+from ..._arrays import Array
+from ...errors import DataError
+from .._limits import MAX_ROWS, MAX_VALUES, check_limit
 from ._dialect import SPACES, is_row, trimmed
 from ._layout import Layout, check_line_length
-from ._limits import MAX_ROWS, MAX_VALUES, check_limit
 
 _CHUNK = 2**16  # characters read at a time; an odd line slows down only its own chunk
 

@@ -4,8 +4,8 @@ import math
 import re
 from typing import Literal, NamedTuple
 
-from ..errors import DataError
-from ._data import listing
+from ...errors import DataError
+from .._data import listing
 
 Quantity = Literal["frequency", "real", "imaginary", "magnitude", "phase", "complex", "other"]
 
@@ -28,6 +28,7 @@ class Label(NamedTuple):
     quantity: Quantity = "other"
     unit: str | None = None  # a key of RAD_PER_S, "dB", "linear", "deg" or "rad"
     name: str = ""
+    negated: bool = False  # as in "-Im(Z)"
 
 
 def _word(pattern: str) -> re.Pattern[str]:
@@ -42,10 +43,10 @@ def _unit(pattern: str) -> re.Pattern[str]:
 
 _PER_SECOND = r"rad(?:ians?)?(?: ?/ ?|[ _]per[ _]|[ _p])?s(?:ec(?:ond)?)?(?:\^?-1|⁻¹)?"
 _FREQUENCY_UNITS = {
-    "mHz": _unit("(?-i:mHz)"),
-    "kHz": _unit("khz"),
-    "MHz": _unit("mhz"),
-    "GHz": _unit("ghz"),
+    "mHz": _unit("(?-i:m ?Hz)"),
+    "kHz": _unit("k ?hz"),
+    "MHz": _unit("m ?hz"),
+    "GHz": _unit("g ?hz"),
     "Hz": _unit("hz|hertz|cps"),
     "krad/s": _unit("k" + _PER_SECOND),
     "rad/s": _unit(_PER_SECOND),
@@ -60,9 +61,11 @@ _PHASE_UNITS = {
     ),
     "rad": _unit(r"rad(?:s|ians?)?(?!/)"),
 }
-_DECIBELS = _unit("db(?:20|r)?|decibels?")
+_DECIBELS = _unit(r"db(?:20|r)?(?: ref?\b[^()\[\]]*)?|decibels?|20 ?\*? ?log(?:10)?")
 _LINEAR = _unit(r"lin|linear|abs|ratio|v/v|(?<=[(\[])[x1-](?=[)\]])")
 _LEVEL = _word(r"m?v ?(?:pp|p-p|pk|p|rms)|db(?:m|[mµu]?v|u|fs)(?:rms|pk)?")  # a size, no ratio
+_NO_GAIN = _word("attenuation|loss|rejection|squared|psd|std|stdev|uncertainty")
+_DENSITY = re.compile(r"(?<![fF])[/√] ?Hz\b")  # "V/Hz", but not "f/Hz"
 _SCALED = re.compile(_word("log|lg|ln|np|nepers?").pattern + r"|[%^×²]|\b(?:x ?10|1e\d)")
 
 _FREQUENCY = _word(r"(?:angular )?(?:freqs?|frq|fr[eé]quen(?:cy|cies|ce|z|za|tie)|frecuencia)")
@@ -70,27 +73,36 @@ _OMEGA = _word("omegas?|ω|angular[ _]freq(?:uency)?|kreisfrequenz|pulsation")
 _SYMBOL = re.compile(r"(?i)[\W_]*[fw][\W\d_]*")
 _REAL = _word("re|real|realteil|r[eé]el(?:le)?")
 _IMAGINARY = _word("im|imag|imaginary|imaginärteil|imaginaire")
-_PHASE = re.compile(_word("phases?|ph|pha|phs|phi|φ|ϕ|fase|angle|ang|arg|winkel").pattern + "|∠")
+_PHASE = re.compile(
+    _word("phase(?:s|[ _]?angle)?|ph|ph[aisz]|φ|ϕ|theta|θ|fase|angle|ang|arg|winkel").pattern + "|∠"
+)
 _MAGNITUDE = re.compile(
     _word("magnitudes?|magn?|amplitudes?|ampl?|abs|modulus|module?|betrag").pattern + r"|\|"
 )
 _GAIN = _word("gains?|verstärkung|ganancia")
 _COMPLEX = _word("complex")
-_FILLER = _word("part|partie|shift|(?:un)?wrapped|log")
+_FILLER = _word("part|partie|of|shift|(?:un)?wrapped|log")
+_SIGNED = ("real", "imaginary", "phase")
 _RUN_TOGETHER = re.compile(
     r"(?i)(freq|frequency|mag|magnitude|gain|amplitude|phase|lin|log)"
-    r"(?=(?:db|deg|rad|mag|[kmg]?hz)\b)"
+    r"(?=(?:db|deg|rad|mag|[kmg]?hz)\b)|\b([ghyz])(?=(?:real|imag|mod|phz)\b)"
 )
 
 
 def understand(text: str) -> Label:
     """Read the quantity, the unit and the trace's name from a heading."""
     text = " ".join(text.split())
-    words = _RUN_TOGETHER.sub(r"\1 ", text[:200])
-    rate_unit, phase_unit = _find(_FREQUENCY_UNITS, words), _find(_PHASE_UNITS, words)
-    real, imaginary = _REAL.search(words), _IMAGINARY.search(words)
+    unsigned = text.removeprefix("-").removeprefix("−")
+    label = _understood(unsigned)
+    return label._replace(text=text, negated=unsigned != text and label.quantity in _SIGNED)
 
-    if _LEVEL.search(words) and not (real or imaginary):
+
+def _understood(text: str) -> Label:
+    words = _RUN_TOGETHER.sub(r"\g<0> ", text[:200])
+    rate_unit, phase_unit = _find(_FREQUENCY_UNITS, words), _find(_PHASE_UNITS, words)
+    real, imaginary = _REAL.search(_DECIBELS.sub("", words)), _IMAGINARY.search(words)
+
+    if (_LEVEL.search(words) and not (real or imaginary)) or _NO_GAIN.search(words):
         return Label(text)
     if _DECIBELS.search(words):
         if real or imaginary:
@@ -105,7 +117,8 @@ def understand(text: str) -> Label:
         unit = "linear" if stated and not _SCALED.search(re.sub(r"s(?:\^2|²)", "", words)) else None
         return Label(text, "magnitude", unit, _name(words, _LINEAR, _MAGNITUDE, _GAIN))
     if _PHASE.search(words) or (phase_unit and not rate_unit and not _FREQUENCY.search(words)):
-        return Label(text, "phase", phase_unit, _name(words, *_PHASE_UNITS.values(), _PHASE, _GAIN))
+        rest = _without_last(_PHASE, words)  # the signal itself may be an angle
+        return Label(text, "phase", phase_unit, _name(rest, *_PHASE_UNITS.values(), _GAIN))
     if _COMPLEX.search(words):
         return Label(text, "complex", None, _name(words, _COMPLEX))
     if rate_unit or _FREQUENCY.search(words) or _OMEGA.search(words) or _is_symbol(words):
@@ -121,6 +134,11 @@ def relabelled(labels: list[Label], meanings: dict[str, Label]) -> list[Label]:
             raise DataError(f"columns names {text!r}, but the file has {listing(texts, most=40)}")
     chosen = [meanings.get(text, Label(text))._replace(text=text) for text in texts]
     return [x._replace(name=x.name or x.text) if x.quantity == "complex" else x for x in chosen]
+
+
+def is_bare_magnitude(label: Label) -> bool:
+    """Whether a magnitude counts as linear only because its heading has no unit."""
+    return label.unit == "linear" and not (_bracket(label.text) or _LINEAR.search(label.text))
 
 
 def frequency_unit(text: object) -> str | None:
@@ -148,10 +166,8 @@ def folded(name: str) -> str:
 
 def _frequency(text: str, words: str, unit: str | None) -> Label:
     name = _name(words, *_FREQUENCY_UNITS.values(), _OMEGA, _FREQUENCY)
-    if not (_FREQUENCY.search(words) or _OMEGA.search(words)) and re.search(
-        r"(?<![fF])[/√] ?Hz\b", _bracket(words)
-    ):
-        return Label(text, name=text)  # a spectral density
+    if _DENSITY.search(_bracket(words)) and not _FREQUENCY.search(words):
+        return Label(text, name=text)
     if _SCALED.search(re.sub(r"s\^-1", "", words)):
         unit = None
     elif not unit and _OMEGA.search(words) and not re.search(r"[^\W\d_]", name):
@@ -167,6 +183,11 @@ def _find(units: dict[str, re.Pattern[str]], words: str) -> str | None:
     return next((unit for unit, word in units.items() if word.search(words)), None)
 
 
+def _without_last(word: re.Pattern[str], words: str) -> str:
+    matches = list(word.finditer(words))
+    return f"{words[: matches[-1].start()]} {words[matches[-1].end() :]}" if matches else words
+
+
 def _bracket(words: str) -> str:
     match = re.search(r"(?:\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\])$", words)
     return match[0] if match else ""
@@ -177,5 +198,5 @@ def _name(words: str, *known: re.Pattern[str]) -> str:
     for word in (*known, _FILLER):
         words = word.sub(" ", words)
     words = re.sub(r"[(\[][\s,]*[)\]]", " ", words)
-    words = " ".join(words.split()).strip(" _:;,./").removesuffix(" -").removeprefix("- ")
+    words = " ".join(words.split()).strip(" _:;,./{}").removesuffix(" -").removeprefix("- ")
     return words[1:-1].strip() if words and words == _bracket(words) else words

@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..errors import DataError
+from ...errors import DataError
 
 SPACES = " "  # the separator that stands for any run of white space
 SEPARATORS = ("\t", ";", ",", "|", SPACES)
@@ -142,18 +142,18 @@ def sniff(lines: Sequence[str]) -> Dialect:
 
     present = [s for s in SEPARATORS if s == SPACES or any(s in line for line in lines)]
     best = max((Dialect(s, decimal) for s in present for decimal in ".,"), key=merit)
-    if best.decimal == ",":
-        _check_commas_are_decimal([best.cells(line) for line in lines])
+    if best.decimal == "," or best.separator == ";":
+        _check_mark_is_decimal([best.cells(line) for line in lines], best.decimal)
     return best
 
 
-def _check_commas_are_decimal(rows: list[list[str]]) -> None:
-    """A column of 100, 1,000 and 10,000 counts thousands, unless a cell such as 0,5 says no."""
-    commas = [(k, c) for row in rows for k, c in enumerate(row) if re.search(r"\d,\d", c)]
-    if commas and all(_THOUSANDS.fullmatch(cell) for _, cell in commas):
-        k, cell = commas[0]
+def _check_mark_is_decimal(rows: list[list[str]], mark: str) -> None:
+    """A column of 100, 1,000 and 10,000 may count thousands, unless a cell such as 0,5 says no."""
+    marked = [(k, c) for row in rows for k, c in enumerate(row) if re.search(rf"\d[{mark}]\d", c)]
+    if marked and all(_THOUSANDS.fullmatch(cell.replace(mark, ",")) for _, cell in marked):
+        k, cell = marked[0]
         if any(row[k].isdigit() for row in rows if len(row) > k):
             raise DataError(
-                f"the comma in {cell!r} may mark decimals or thousands; "
+                f"the {mark!r} in {cell!r} may mark decimals or thousands; "
                 "save the numbers without thousands separators"
             )

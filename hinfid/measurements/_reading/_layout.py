@@ -4,10 +4,10 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from ..errors import DataError
+from ...errors import DataError
+from .._limits import MAX_COLUMNS, MAX_LINE, check_limit
 from ._dialect import Dialect, Shape, is_row, sniff, trimmed
 from ._header import find_header
-from ._limits import MAX_COLUMNS, MAX_LINE, check_limit
 
 _MARGIN = 5000  # lines at either end of the file that may be preamble or footer
 _SAMPLE_ROWS = 30  # at either end, from which the form of all rows is told

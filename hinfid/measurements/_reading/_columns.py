@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from ..errors import DataError
-from ._data import Sweep, listing
+from ..._arrays import Array
+from ...errors import DataError
+from .._data import Sweep, listing
 from ._labels import Label, folded, without_unit
 from ._traces import Hints, Trace, to_omega
 
@@ -47,8 +47,8 @@ def _frequency_columns(columns: list[Column]) -> list[Column]:
     """The best candidates: "Frequency (Hz)" goes before "Bandwidth (Hz)", and that before "F"."""
 
     def rank(column: Column) -> tuple[bool, bool]:
-        text, _, unit, name = column.label
-        return bool(unit), not name or bool(re.search("(?i)fr[eé]?q|omega", text))
+        label = column.label
+        return bool(label.unit), not label.name or bool(re.search("(?i)fr[eé]?q|omega", label.text))
 
     found = [column for column in columns if column.label.quantity == "frequency"]
     best = max(map(rank, found), default=None)
@@ -83,7 +83,7 @@ def _name_without_unit(label: Label) -> str:
 
 def _name_without_number(label: Label) -> str:
     """Some analysers show magnitude and phase as "Trace 1" and "Trace 2"."""
-    return re.sub(r"(?i)^trace ?\d+\W*", "", label.name)
+    return re.sub(r"(?i)^trace ?\d+\W*", "", _name_without_unit(label))
 
 
 def _pairs(members: list[Column]) -> Iterator[list[Parts]]:
@@ -186,7 +186,7 @@ def _real(column: Column) -> Array:
     values = column.read()
     if np.iscomplexobj(values):
         _refuse(values.imag != 0, column, "is complex, where a real number is needed")
-    return values.real
+    return -values.real if column.label.negated else values.real
 
 
 def _refuse(bad: Array, column: Column, fault: str) -> None:

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import Array
-from ..errors import DataError
+from ..._arrays import Array
+from ...errors import DataError
+from .._data import listing
+from .._limits import MAX_COLUMNS, MAX_VALUES, check_limit
 from ._archives import unpack
 from ._columns import Column, traces_of
-from ._data import listing
 from ._labels import Label, relabelled, understand
-from ._limits import MAX_COLUMNS, MAX_VALUES, check_limit
 from ._matfile import Variables
 from ._traces import Hints, Trace
 

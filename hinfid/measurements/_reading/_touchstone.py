@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError
-from ._data import Sweep
+from ...errors import DataError
+from .._data import Sweep
+from .._limits import MAX_COLUMNS, check_limit
 from ._files import decode, missing_extra, parsing
 from ._labels import frequency_unit
-from ._limits import MAX_COLUMNS, check_limit
 from ._traces import Hints, Trace, to_omega
 
 _OPTIONS = re.compile(

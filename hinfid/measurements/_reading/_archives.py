@@ -6,9 +6,9 @@ import zipfile
 
 import numpy as np
 
-from ..errors import DataError
+from ...errors import DataError
+from .._limits import MAX_COLUMNS, MAX_FILE_BYTES, check_limit
 from ._files import parsing
-from ._limits import MAX_COLUMNS, MAX_FILE_BYTES, check_limit
 from ._matfile import Variables, read_mat
 
 

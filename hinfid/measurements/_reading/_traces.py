@@ -6,12 +6,12 @@ from typing import NamedTuple
 import control as ct
 import numpy as np
 
-from .._arrays import Array
-from ..errors import DataError
-from ._data import ROUNDING, Sweep, listing
+from ..._arrays import Array
+from ...errors import DataError
+from .._data import ROUNDING, Sweep, listing
+from .._limits import MAX_COLUMNS, MAX_ROWS, check_limit
+from .._names import default_names, distinct, without_dots
 from ._labels import RAD_PER_S, Label, folded, understand
-from ._limits import MAX_COLUMNS, MAX_ROWS, check_limit
-from ._names import default_names, distinct, without_dots
 
 
 class Trace(NamedTuple):

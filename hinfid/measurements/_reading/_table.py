@@ -3,14 +3,14 @@
 import re
 from functools import partial
 
-from ..errors import DataError, _warn
+from ...errors import DataError, _warn
+from .._data import listing
+from .._limits import MAX_COLUMNS, check_limit
 from ._columns import Column, traces_of
-from ._data import listing
 from ._dialect import STEP, is_row, unwrapped
 from ._files import decode
-from ._labels import Label, relabelled, understand
+from ._labels import Label, is_bare_magnitude, relabelled, understand
 from ._layout import Layout, find_layout
-from ._limits import MAX_COLUMNS, check_limit
 from ._rows import Rows
 from ._traces import Hints, Trace
 
@@ -38,13 +38,20 @@ def read_table(raw: bytes, hints: Hints) -> list[Trace]:
                 f"the columns {listing(headings, most=40)} make no trace, which takes a frequency "
                 f"with real and imaginary parts, magnitude and phase, or complex values; {_REMEDY}"
             )
-        for name, read, aliases in found:
+        for given, read, aliases in found:
+            name = given or _shared_name(aliases)
             full = f"{name} {step}".strip()
             traces.append(
                 Trace(full if len(steps) > 1 else name, read, (*aliases, name, step, full))
             )
         check_limit(len(traces), MAX_COLUMNS, "traces", "save only what is needed")
     return traces
+
+
+def _shared_name(headings: tuple[str, ...]) -> str:
+    """Where `columns` says what the columns hold, the header may still say whose they are."""
+    names = {understand(heading).name for heading in headings}
+    return names.pop() if len(names) == 1 else ""
 
 
 def _labels(text: str, layout: Layout, hints: Hints) -> list[Label]:
@@ -66,6 +73,11 @@ def _labels(text: str, layout: Layout, hints: Hints) -> list[Label]:
     for k, label in enumerate(labels):
         if k in layout.complex_columns and (layout.complex_columns[k] or label.quantity == "other"):
             labels[k] = Label(label.text, "complex", None, label.text)
+    if re.search(r"(?i)(?<![a-z])db\b", text[: layout.start]) and all(
+        x.unit != "dB" for x in labels
+    ):
+        # The preamble speaks of dB, and may mean these columns.
+        labels = [x._replace(unit=None) if is_bare_magnitude(x) else x for x in labels]
     if labels[0].text.lower() == "freq." and _has_pairs(text, layout):
         labels[0] = labels[0]._replace(unit="Hz")  # LTspice's export, which has no other unit
     return labels

@@ -3,10 +3,10 @@
 import re
 from itertools import zip_longest
 
-from ..errors import DataError
+from ...errors import DataError
+from .._limits import MAX_COLUMNS
 from ._dialect import SEPARATORS, SPACES, STEP, Dialect, Shape, is_row, split, trimmed
 from ._labels import is_unit, understand
-from ._limits import MAX_COLUMNS
 
 _MARKER = re.compile(r"^\s*(?:[#%!*]+|//|;\s)\s*(?:(?i:columns?|fields|format)\s*[:=]\s*)?")
 # Between spaces, the end of a heading shows by a wider gap, by its unit, or not at all.
@@ -57,19 +57,25 @@ def _splittings(line: str, dialect: Dialect, width: int) -> list[list[str]]:
     """The ways in which a line gives a heading to each column. Its separator may be its own."""
     if not re.search(r"^\W*[^\W\d]", line) or STEP.match(line):
         return []
-    ways = []
-    for text in dict.fromkeys((_MARKER.sub("", line), line)):
-        ways += [split(text, separator) for separator in (dialect.separator, *SEPARATORS)]
-        if dialect.separator in (SPACES, "\t"):
-            ways += [re.split(gap, text.strip()) for gap in _GAPS]
-    # Only where separators keep the place of empty cells can a column be empty throughout.
-    own = [] if dialect.separator == SPACES else split(line, dialect.separator)
-    return [
-        trimmed(way) + [""] * (width - len(trimmed(way)))
-        for way in ways
-        if (len(trimmed(way)) == width or (way == own and width <= len(way) <= MAX_COLUMNS))
-        and all(dialect.number(cell) is None for cell in way)
-    ]
+    texts = dict.fromkeys((_MARKER.sub("", line), line))
+
+    def fitting(ways: list[list[str]], most: int) -> list[list[str]]:
+        return [
+            trimmed(way) + [""] * (width - len(trimmed(way)))
+            for way in ways
+            if (len(trimmed(way)) == width or width <= len(way) <= most)
+            and all(dialect.number(cell) is None for cell in way)
+        ]
+
+    if dialect.separator != SPACES:
+        # These keep the place of empty cells, so a heading may have no values, or the reverse.
+        own = [split(text, dialect.separator) for text in texts]
+        if found := fitting(own, 0) or fitting(own[-1:], MAX_COLUMNS):
+            return found
+    ways = [split(text, separator) for text in texts for separator in SEPARATORS]
+    ways += [re.split(gap, text.strip()) for text in texts for gap in _GAPS]
+    is_spaced = dialect.separator in (SPACES, "\t") or dialect.separator not in line
+    return fitting(ways, 0) if is_spaced else []
 
 
 def _is_known(headings: list[str], has_complex: bool) -> bool:

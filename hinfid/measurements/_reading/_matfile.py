@@ -13,9 +13,9 @@ from itertools import product
 
 import numpy as np
 
-from .._arrays import Array
-from ..errors import DataError
-from ._limits import MAX_COLUMNS, MAX_FILE_BYTES, check_limit
+from ..._arrays import Array
+from ...errors import DataError
+from .._limits import MAX_COLUMNS, MAX_FILE_BYTES, check_limit
 
 Variables = dict[str, Array | str]  # what is no array stands as the name of its type
 Element = tuple[int, memoryview]  # a type code and its bytes
