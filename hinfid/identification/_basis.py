@@ -10,7 +10,7 @@ import control as ct
 import numpy as np
 import scipy.linalg as sl
 
-from .._arrays import Array, numeric, scalar
+from .._arrays import Array, numeric, real_rows, scalar
 from .._lti import Realization, balancing, diagonal, realize, to_discrete
 from ..errors import DataError
 
@@ -107,6 +107,15 @@ def functions(poles: Array, s: Array) -> Array:
     both = np.stack([common * rising, common * abs(p)], axis=1)
     states = both[np.hstack([np.ones_like(paired), paired])]
     return np.vstack([states[::-1], np.ones(len(s))]).T
+
+
+def orthonormalised(phi: Array, weight: Array) -> tuple[Array, Array]:
+    """Functions φT that are orthonormal under `weight`², and T."""
+    R = np.linalg.qr(real_rows((phi * weight[:, None])[:, :, None]), mode="r")
+    sizes = np.linalg.norm(R, axis=0)
+    R = np.linalg.qr(np.vstack([R, 1e-13 * np.diag(sizes)]), mode="r")
+    T = sl.lapack.dtrtri(R)[0]
+    return phi @ T, T
 
 
 def with_constant(A: Array, B: Array, dt: float | None = 0) -> Realization:

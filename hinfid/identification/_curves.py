@@ -61,6 +61,11 @@ class Curves:
         return least[:, None, None] * np.diag(self.inputs)
 
     @property
+    def edges(self) -> Array:
+        """Indices of the lowest and the highest frequency of the band."""
+        return np.flatnonzero(self.side == 0)[[0, -1]]
+
+    @property
     def highest_order(self) -> int:
         """Order n has 2n + 1 unknowns. A response at 0 or at Nyquist is one real number."""
         dt = self.axis.dt

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as sl
 
-from .._arrays import Array, gain, real_rows
+from .._arrays import Array, gain
 from ._axis import Axis
-from ._basis import cascade, functions
+from ._basis import cascade, functions, orthonormalised
+from ._curves import Curves
 from ._objective import Objective, Slope
 
 _PENALTY = 0.05  # on the squared sharpness: a pole twice too sharp must gain 2.4% of size
@@ -25,21 +26,18 @@ class _Step(NamedTuple):
     A: Array
 
 
+def penalty(axis: Axis, poles: Array) -> float:
+    """What the search pays for poles that the grid cannot show."""
+    return _PENALTY * (axis.sharpness(poles).clip(0) ** 2).sum()
+
+
 def descend(
-    objective: Objective,
-    axis: Axis,
-    s: Array,
-    poles: Array,
-    theta: Array,
-    fixed_rows: int,
-    tolerance: float,
+    objective: Objective, curves: Curves, poles: Array, theta: Array, tolerance: float
 ) -> tuple[Array, Array]:
-    """Return better poles and Θ. The first `fixed_rows` rows of Θ are zero and stay so."""
+    """Return better poles and Θ, once a whole step gains less than `tolerance`."""
 
     def value_of(poles: Array, theta: Array) -> float:
-        if (poles.real >= 0).any():
-            return np.inf
-        return objective(theta) + _PENALTY * (axis.sharpness(poles).clip(0) ** 2).sum()
+        return objective(theta) + penalty(curves.axis, poles) if (poles.real < 0).all() else np.inf
 
     def attempt(step: _Step, length: float) -> tuple[float, Array, Array]:
         moved = np.linalg.eigvals(step.A - length * step.shift).astype(complex)
@@ -49,7 +47,7 @@ def descend(
     value, damping = value_of(poles, theta), 0.1
     for _ in range(_STEPS):
         slope = objective.slope(theta, damping)
-        step = _newton(slope, objective.share, axis, s, poles, theta, fixed_rows, damping)
+        step = _newton(slope, curves, poles, theta, damping)
         length, best = 1.0, attempt(step, 1.0)
         while not best[0] < value and length > 1e-3:
             length /= 3
@@ -65,29 +63,11 @@ def descend(
     return poles, theta
 
 
-def orthonormalised(phi: Array, weight: Array) -> tuple[Array, Array]:
-    """Functions φT that are orthonormal under `weight`², and T."""
-    R = np.linalg.qr(real_rows((phi * weight[:, None])[:, :, None]), mode="r")
-    sizes = np.linalg.norm(R, axis=0)
-    R = np.linalg.qr(np.vstack([R, 1e-13 * np.diag(sizes)]), mode="r")
-    T = sl.lapack.dtrtri(R)[0]
-    return phi @ T, T
-
-
-def _newton(
-    slope: Slope,
-    share: Array,
-    axis: Axis,
-    s: Array,
-    poles: Array,
-    theta: Array,
-    fixed_rows: int,
-    damping: float,
-) -> _Step:
-    count, _, nu = theta.shape
-    free = slice(fixed_rows * nu, None)
+def _newton(slope: Slope, curves: Curves, poles: Array, theta: Array, damping: float) -> _Step:
+    count, (ny, nu), share = len(theta), curves.shape, curves.share
+    free = slice(ny * nu if curves.centred else 0, None)
     gradient, hessian = slope.gradient[:, :, free], slope.hessian[:, :, free, :, free]
-    plain = functions(poles, s)
+    plain = functions(poles, curves.s)
     phi = orthonormalised(plain, np.sqrt(share) / gain(theta[:, -nu:]))[0]
     peaks = abs(plain[:, :-1]).max(axis=0)
     g = plain[:, :-1] / peaks
@@ -114,7 +94,7 @@ def _newton(
     )
 
     A, B = cascade(poles)
-    sharpness, rates = _sharpness_rates(A, B, axis)
+    sharpness, rates = _sharpness_rates(A, B, curves.axis)
     H[tail, tail] += 2 * _PENALTY * (rates / peaks).T @ (rates / peaks)
     downhill[tail] -= 2 * _PENALTY * sharpness @ (rates / peaks)
 

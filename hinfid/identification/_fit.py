@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import control as ct
-import numpy as np
 
 from .._arrays import choice, scalar, whole
 from .._lti import Realization, append, realize
@@ -83,6 +82,7 @@ def fit(
 
     Examples
     --------
+    >>> import numpy as np
     >>> omega = np.logspace(-1, 2, 60)
     >>> plants = [ct.tf(25, [1, damping, 25]) for damping in (0.5, 0.7, 1.0)]
     >>> data = frequency_data(plants, omega)

@@ -66,7 +66,7 @@ def build_model(
     scale = max(1.0, stretch) * (1 + _PAD) * reserve * margin
     final = parts(scale)
     report = Report(
-        order=len(poles.draft.poles) if poles else basis.order,
+        order=poles.draft.order if poles else basis.order,
         size=float(geomean(_discs(final, data.omega).radius() / mean_gain(responses_of(data)))),
         gap=cover.gap,
         reserve=reserve,

@@ -64,7 +64,7 @@ class Objective:
 
         # δE = −T δΘ W⁻¹. Column j of e and of U belongs to singular value j.
         T = np.concatenate(
-            [np.broadcast_to(self.pull * np.eye(ny + nu, ny), E.shape[:3] + (ny,)), E], axis=3
+            [np.broadcast_to(self.pull * np.eye(ny + nu, ny), (*E.shape[:3], ny)), E], axis=3
         )
         e, U = product(adjoint(T), product(E, V)).conj(), product(unweight, V)
         pushed = U * (scale * rise)[:, :, None, :]

@@ -3,7 +3,7 @@
 Both are judged on every fourth frequency, which a trial fit does not see.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,13 +12,14 @@ from .._arrays import Array, gain, geomean
 from ..uncertain._report import OrderTrial
 from ._basis import MAX_BASIS
 from ._curves import Curves
+from ._draft import Draft
 from ._guards import guarded
-from ._search import Draft, search
+from ._search import refine, rough_draft
 
 _LADDER = (0, 1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 28, 32, 40, 48, 60)
+_USUAL_COVERAGE = 0.95  # at which orders are compared when no coverage is asked for
 _PRICE = 0.01  # a pole must take this fraction off the size to earn its place
-_PATIENCE = 3  # orders in a row that bring nothing end the climb,
-_LEAST_CLIMB = 8  # but not below this order: a resonance may need several poles to show a gain
+_PATIENCE = 8  # more poles than the best order has, in two steps or more, end the climb
 
 
 @dataclass(frozen=True)
@@ -28,11 +29,15 @@ class Trial:
     draft: Draft
     size: float
     excess: Array
-    score: float
+    needed: float  # the factor on the radius that gives the wanted coverage
+
+    @property
+    def score(self) -> float:
+        return self.size * max(1.0, self.needed)
 
     @property
     def row(self) -> OrderTrial:
-        return OrderTrial(len(self.draft.poles), self.size, self.inside(self.size), self.score)
+        return OrderTrial(self.draft.order, self.size, self.inside(self.size), self.score)
 
     def inside(self, size: float) -> float:
         """Fraction of the left-out measurements that the draft holds when scaled to `size`."""
@@ -55,47 +60,60 @@ def find_poles(
     curves: Curves, order: int | None, cost: str, coverage: float, tick: Callable[[], object]
 ) -> tuple[Curves, Poles]:
     """Return the curves with their guards, and the poles of the given or the best order."""
-    trials = []
-    if order is None or coverage:
-        for trial in _trials(curves, order, cost, coverage):
-            trials.append(trial)
-            tick()
-    best = min(trials, key=_priced, default=None)
-    full = guarded(curves)
-    draft = search(full, best.draft if best else order or 0, cost)
+    full, hidden = guarded(curves), np.zeros(len(curves.omega), bool)
+    hidden[2:-1:4] = True
+    seen = curves.at(~hidden)
+    if order is not None and not (coverage and hidden.any() and order <= seen.highest_order):
+        return full, Poles(refine(_of_order(full, order, cost, tick), full, cost), 1.0, None, ())
+
+    training = guarded(seen)
+
+    def trial_of(rough: Draft) -> Trial:
+        draft = refine(rough, training, cost)
+        excess = draft.excess(curves)[curves.measured & hidden]
+        # Aim halfway from the wanted coverage to all, since the left-out points are only a sample.
+        level = (1 + (coverage or _USUAL_COVERAGE)) / 2
+        needed = np.quantile(excess, level, method="higher") if len(excess) else 1.0
+        tick()
+        return Trial(draft, _size(draft, curves), excess, float(needed))
+
+    if order is None:
+        highest = min(seen.highest_order, MAX_BASIS // curves.shape[1])
+        trials = _climb(training, highest, cost, trial_of)
+    else:
+        trials = [trial_of(_of_order(training, order, cost, tick))]
+    best = min(trials, key=_priced)
+    draft, rows = refine(best.draft, full, cost), tuple(trial.row for trial in trials)
     tick()
-    rows = tuple(trial.row for trial in trials)
-    if best is None or not len(best.excess):
+    if not len(best.excess):
         return full, Poles(draft, 1.0, None, rows)
-    size = _size(draft, curves)
-    reserve = max(1.0, best.score / size) if coverage and curves.noise is None else 1.0
+    size, widen = _size(draft, curves), coverage and curves.noise is None
+    reserve = max(1.0, best.size * best.needed / size) if widen else 1.0
     return full, Poles(draft, reserve, best.inside(size * reserve), rows)
 
 
-def _trials(curves: Curves, order: int | None, cost: str, coverage: float) -> Iterator[Trial]:
-    hidden = np.zeros(len(curves.omega), bool)
-    hidden[2:-1:4] = True
-    seen = curves.at(~hidden)
-    if order is not None and (order > seen.highest_order or not hidden.any()):
-        return
-    training, highest = guarded(seen), min(seen.highest_order, MAX_BASIS // curves.shape[1])
-    best, idle = np.inf, 0
-    for n in (n for n in _LADDER if n <= highest) if order is None else (order,):
-        trial = _trial(search(training, n, cost), curves, hidden, coverage)
-        yield trial
-        best, idle = min(best, _priced(trial)), 0 if _priced(trial) < best else idle + 1
-        if idle >= _PATIENCE and n >= _LEAST_CLIMB:
-            return
+def _of_order(curves: Curves, order: int, cost: str, tick: Callable[[], object]) -> Draft:
+    """A rough draft of that order, for which one start is grown from a somewhat lower order."""
+    lower = order - 2 * (1 + order // 12)
+    smaller = rough_draft(curves, lower, None, cost) if lower > 0 else None
+    tick()
+    return rough_draft(curves, order, smaller, cost)
 
 
-def _trial(draft: Draft, curves: Curves, hidden: Array, coverage: float) -> Trial:
-    excess = draft.excess(curves)[curves.measured & hidden]
-    size = _size(draft, curves)
-    if not len(excess):
-        return Trial(draft, size, excess, size)
-    # Aim halfway from the wanted coverage to all, since the left-out points are only a sample.
-    needed = np.quantile(excess, (1 + (coverage or 0.95)) / 2, method="higher")
-    return Trial(draft, size, excess, size * max(1.0, float(needed)))
+def _climb(
+    curves: Curves, highest: int, cost: str, trial_of: Callable[[Draft], Trial]
+) -> list[Trial]:
+    """Try ever higher orders, until more poles have brought nothing."""
+    trials: list[Trial] = []
+    rough: dict[int, Draft] = {}
+    for order in (n for n in _LADDER if n <= highest):
+        below = max((n for n in rough if 0 < n <= order - 2), default=None)
+        rough[order] = rough_draft(curves, order, rough[below] if below else None, cost)
+        trials.append(trial_of(rough[order]))
+        best = min(trials, key=_priced)
+        if order >= best.draft.order + _PATIENCE and all(best is not t for t in trials[-2:]):
+            break
+    return trials
 
 
 def _size(draft: Draft, curves: Curves) -> float:
@@ -103,4 +121,4 @@ def _size(draft: Draft, curves: Curves) -> float:
 
 
 def _priced(trial: Trial) -> float:
-    return np.log(trial.score) + _PRICE * len(trial.draft.poles)
+    return np.log(trial.score) + _PRICE * trial.draft.order

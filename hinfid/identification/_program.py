@@ -11,7 +11,7 @@ from ..quadric._program import OptimalInclusion, narrowest, warn_of_gap
 from ..uncertain._report import CriticalPoint
 from ._costs import cost_of, reference
 from ._curves import Curves
-from ._search import Draft, outer_floor
+from ._draft import Draft, outer_floor
 
 _ROUNDS = 30  # of reweighting, at most
 _SETTLED = 1e-3  # a round that gains less than this fraction of size is the last

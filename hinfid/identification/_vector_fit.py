@@ -7,22 +7,26 @@ from ._axis import Axis
 from ._basis import cascade, functions
 from ._curves import Curves
 
-_ROUNDS = 10
+_ROUNDS = 8
 _MOST_CURVES = 6
-_MOST_FREQUENCIES = 2000
+_MOST_FREQUENCIES = 1000
 
 
-def vector_fit(curves: Curves, order: int) -> Array:
-    """Common poles for the mean response; where the nominal is given, for the deviations."""
+def vector_fit(curves: Curves, order: int, by_spread: bool) -> Array:
+    """Common poles for the mean response; where the nominal is given, for the deviations.
+
+    Errors count relative to the gain, or to how far the curves are apart.
+    """
     curves = curves.at(np.flatnonzero(curves.measured.any(axis=0)))
     curves = curves.at(slice(None, None, 1 + len(curves.omega) // _MOST_FREQUENCIES))
     values = curves.filled / curves.outputs[:, None] / curves.inputs
+    spread = abs(values - values.mean(axis=0)).max(axis=(0, 2, 3))
     if curves.centred:
         values = values[:: 1 + (len(values) - 1) // _MOST_CURVES]
     else:
         values = values.mean(axis=0, keepdims=True)
     targets = np.moveaxis(values, 1, -1).reshape(-1, len(curves.omega))
-    weight = 1 / (abs(targets).max(axis=0) + 1e-3 * curves.level)
+    weight = 1 / ((spread if by_spread else abs(targets).max(axis=0)) + 1e-2 * curves.level)
 
     poles = _spread_poles(curves, order)
     for _ in range(_ROUNDS if order else 0):

@@ -1,0 +1,1 @@
+"""What the demos, the benchmarks and the tests share."""
