@@ -18,7 +18,7 @@ from ._sweep import Sweep, is_stable
 _PROGRESS = 0.003  # the share of μ that two rounds must gain
 _STEP = 1.0  # in log d, of the search for constant scalings
 _WORTHWHILE = 1.05  # what such a step must gain
-_HEAD_START = 1.5
+_HEAD_START = 2.0  # in log d, below the best constants
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,12 @@ from typing import Any
 
 from .._arrays import whole
 from .._runtime import progress_bar, single_thread
+from ..errors import DataError, SynthesisError
 from ..uncertain._system import UncertainSystem, from_lft
 from ._band import check_crossover, check_peak
-from ._dk import dk_rounds
-from ._problem import Problem
+from ._dk import Round, dk_rounds
+from ._problem import Problem, Verified
+from ._reduce import reduced_rounds
 from ._results import Curve, Iteration, MuDesign, MuInfo
 
 
@@ -23,19 +25,127 @@ def musyn(
     iterations: int = 20,
     progress: bool | None = None,
 ) -> MuDesign:
-    """Design."""
+    """Design a controller that minimises μ, the robust performance of the closed loop.
+
+    The D-K iteration alternates H∞ designs with fits of dynamic scalings. It finds a local
+    optimum, never worse than its first design, which has constant scalings. Stability and `mu`
+    are then proven on `P` as given, at all frequencies.
+
+    Parameters
+    ----------
+    P : UncertainSystem, StateSpace or TransferFunction
+        The generalized plant, continuous or discrete, such as `augw` builds. Without
+        uncertainty the result is the H∞ design.
+    nmeas : int
+        Number of measurements, the last outputs of `P`.
+    ncon : int
+        Number of control inputs, the last inputs of `P`.
+    order : int, optional
+        The most states that the controller may have. `mu` is then that of the reduced one.
+    scale_order : int
+        The most states of each block's scaling; 0 keeps the scalings constant. A scaling adds
+        its states to the controller once for every row and column of its block.
+    iterations : int
+        The most rounds to run.
+    progress : bool, optional
+        Whether to draw a progress bar. By default a slow design draws one on a terminal.
+
+    Returns
+    -------
+    K : StateSpace
+        The controller, u = K y.
+    CL : UncertainSystem
+        The closed loop ``P.lft(K)``; a `StateSpace` if `P` is certain.
+    mu : float
+        For every ‖Δ‖ ≤ 1/`mu` the closed loop is stable, and its gain is at most `mu`. So
+        `mu` ≤ 1 means that the weights are met on the whole set. **Above 1, not even stability
+        is promised on the whole set**: ask `robstab`.
+    info : MuInfo
+        The `frequency` of the peak, the `history` of the rounds, and a `plot` of μ.
+
+    Raises
+    ------
+    DataError
+        If `P` is improper or not finite, or the channel counts do not fit it.
+    SynthesisError
+        If no controller can stabilise `P`, or none of this `order` was found that does.
+
+    Warns
+    -----
+    HinfidWarning
+        If the problem was regularised, or the result rests on frequencies outside the
+        measured band.
+
+    Examples
+    --------
+    >>> import control as ct
+    >>> from hinfid import UncertainSystem, augw
+    >>> G = ct.tf(1, [1, 1]) * UncertainSystem([[0, 0.2], [1, 1]], [(1, 1)])
+    >>> K, CL, mu, info = musyn(augw(G, ct.tf([0.5, 1], [1, 0.01]), 0.1), 1, 1)
+    >>> print(f"{mu:.1f}")
+    0.6
+    """
+    scale_order = whole(scale_order, "scale_order")
+    iterations = whole(iterations, "iterations", least=1)
+    order = None if order is None else whole(order, "order")
     problem = Problem(P, nmeas, ncon)
-    rounds = list(islice(dk_rounds(problem.prepared.plant, problem.structure, scale_order), iterations))
-    for best in sorted(rounds, key=lambda r: r.mu):
-        if result := problem.verify(best.solution.K):
-            break
-    else:
-        raise problem.failure()
+    rounds = _iterate(problem, scale_order, iterations, progress)
+    best, result = _best_verified(problem, _candidates(problem, rounds, order))
+
     curve = Curve.of(result.peak, result.loop)
     check_peak(curve.band, curve.omega, curve.values, "μ")
     check_crossover(curve.band, problem.open_loop(result.K), curve.omega)
-    history = tuple(Iteration(r.solution.gamma, r.mu, r.solution.K.order) for r in rounds)
-    frequency = float(curve.omega[curve.values.argmax()])
-    info = MuInfo(frequency, history, problem.announce(best.scaled, best.solution), curve)
+    copies = len(problem.prepared.copied)
+    history = tuple(Iteration(r.solution.gamma, r.mu, r.solution.K.order + copies) for r in rounds)
+    info = MuInfo(
+        curve.peak_frequency, history, problem.announce(best.scaled, best.solution), curve
+    )
     CL = from_lft(result.loop)
-    return MuDesign(problem.exported(result.K), CL if isinstance(P, UncertainSystem) else CL.nominal, result.peak.bound, info)
+    K = problem.exported(result.K)
+    return MuDesign(
+        K, CL if isinstance(P, UncertainSystem) else CL.nominal, result.peak.bound, info
+    )
+
+
+def _iterate(problem: Problem, scale_order: int, most: int, progress: bool | None) -> list[Round]:
+    rounds = []
+    with progress_bar("D-K iteration", progress) as bar:
+        for latest in islice(
+            dk_rounds(problem.prepared.plant, problem.structure, scale_order), most
+        ):
+            rounds.append(latest)
+            bar.set_postfix_str(f"μ = {min(r.mu for r in rounds):.4g}", refresh=False)
+            bar.update()
+    return rounds
+
+
+def _candidates(problem: Problem, rounds: list[Round], order: int | None) -> list[Round]:
+    """The rounds, with their controllers cut down to `order`."""
+    if order is None or not rounds:
+        return rounds
+    plant, copies = problem.prepared.plant, len(problem.prepared.copied)
+    if order < copies:
+        raise DataError(
+            f"order must be at least {copies}: the controller needs a copy of each pole that "
+            "the weights have on the stability boundary"
+        )
+    if reduced := reduced_rounds(plant, problem.structure, rounds, order - copies):
+        return reduced
+    raise SynthesisError(
+        f"no controller of order {order} was found that stabilises the nominal plant; raise "
+        f"order, which needs no reduction from {rounds[0].solution.K.order + copies} on"
+    )
+
+
+def _best_verified(problem: Problem, candidates: list[Round]) -> tuple[Round, Verified]:
+    """The lowest proven μ. A grid's μ is never above the proven one, so few need the proof."""
+    best: tuple[Round, Verified] | None = None
+    for candidate in sorted(candidates, key=lambda r: r.mu):
+        if best and best[1].peak.bound <= 1.002 * candidate.mu:
+            break
+        result = problem.verify(candidate.solution.K, candidate.scalings)
+        if result and (not best or result.peak.bound < best[1].peak.bound):
+            best = candidate, result
+    if best is None:
+        raise problem.failure()
+    return best

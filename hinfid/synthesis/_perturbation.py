@@ -85,7 +85,9 @@ def _power_iteration(M: Array, structure: Structure, w: Array) -> Array:
 def _directions(vector: Array, membership: Array) -> tuple[Array, Array]:
     """The vector with each block's part of length 1, and the parts' shares of its length."""
     sizes = np.sqrt(abs(vector) ** 2 @ membership)
-    return vector / (membership @ np.where(sizes > 0, sizes, 1)), sizes / (np.hypot.reduce(sizes) or 1)
+    return vector / (membership @ np.where(sizes > 0, sizes, 1)), sizes / (
+        np.hypot.reduce(sizes) or 1
+    )
 
 
 def interpolate(delta: Array, blocks: Blocks, nu: float) -> Realization:

@@ -24,6 +24,7 @@ class Prepared:
     plant: Plant
     steps: tuple[Restore, ...]
     copied: tuple[Mode, ...]  # poles of weights on the axis, which the controller must share
+    retimed: Restore  # a system in this plant's time, in that of the given one
 
     def restore(self, K: Realization) -> Realization:
         """The controller for the given plant."""
@@ -40,8 +41,11 @@ def prepare(given: Plant) -> Prepared:
     rate = float(np.sqrt(corners[0] * corners[-1]))
     plant = _well_scaled(plant.holding(_faster(plant.P, 1 / rate)))
     plant, undo_copies, copied = copy_hidden_modes(plant, lambda s: Mode.of(s * rate, given.P.dt))
-    steps = undo_shift, lambda K: to_discrete(_faster(K, rate), given.P.dt), undo_copies
-    return Prepared(plant, steps, copied)
+
+    def retimed(system: Realization) -> Realization:
+        return to_discrete(_faster(system, rate), given.P.dt)
+
+    return Prepared(plant, (undo_shift, retimed, undo_copies), copied, retimed)
 
 
 def _faster(system: Realization, rate: float) -> Realization:

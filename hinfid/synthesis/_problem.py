@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +22,7 @@ from ._peak import Peak, proven_peak
 from ._plant import Plant
 from ._prepare import Prepared, prepare
 from ._regularise import find_defects, free_control
+from ._scalings import Scaling, scaled_system
 from ._sweep import Sweep, is_stable
 
 
@@ -55,8 +57,11 @@ class Problem:
         self.controls = labels(given.inputs, "u", given.shape[1])[disturbances:]
         self.measurements = labels(given.outputs, "y", given.shape[0])[errors:]
 
-    def verify(self, K: Realization) -> Verified | None:
-        """Close a controller of the prepared plant round the given one, and prove its bound."""
+    def verify(self, K: Realization, scalings: Sequence[Scaling] = ()) -> Verified | None:
+        """Close a controller of the prepared plant round the given one, and prove its bound.
+
+        The design's `scalings` do not change μ, but they make the proof much shorter.
+        """
         try:
             K = self.prepared.restore(K)
             loop = close_lower(self.given, Lft(K))
@@ -65,7 +70,9 @@ class Problem:
         M = without_cancelled(loop.M, len(self.prepared.copied))
         if M is None or not is_stable(M):
             return None
-        peak = proven_peak(Sweep(M[self._counted]), self.structure)
+        helps = [self.prepared.retimed(d.system()) for d in scalings]
+        scaled = scaled_system(M[self._counted], self.structure, helps)
+        peak = proven_peak(Sweep(scaled), self.structure)
         return Verified(K, replace(loop, M=M), peak) if np.isfinite(peak.bound) else None
 
     def exported(self, K: Realization) -> ct.StateSpace:

@@ -9,11 +9,28 @@ import scipy.linalg as sl
 
 from .._arrays import Array
 from .._lti import Realization, balancing
+from ._dk import Round, analyse
+from ._mu import Structure
 from ._plant import Plant, rescaled
 
 
-def reductions(plant: Plant, K: Realization, order: int) -> Iterator[Realization]:
+def reduced_rounds(
+    plant: Plant, structure: Structure, rounds: list[Round], order: int
+) -> list[Round]:
+    """Every reduction of every round's controller that still stabilises the plant."""
+    return [
+        replace(full, solution=replace(full.solution, K=K), analysis=analysis)
+        for full in rounds
+        for K in _reductions(full.scaled, full.solution.K, order)
+        if (analysis := analyse(plant, K, structure))
+    ]
+
+
+def _reductions(plant: Plant, K: Realization, order: int) -> Iterator[Realization]:
     """Candidates with at most `order` states. They need not stabilise the plant."""
+    if K.order <= order:
+        yield K
+        return
     ranked = _closed_loop_balanced(plant, K)
     if ranked.order <= order:
         yield ranked

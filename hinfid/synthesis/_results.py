@@ -38,6 +38,10 @@ class Curve:
     def empty(cls, band: Band) -> Curve:
         return cls(np.zeros(0), np.zeros(0), None, band)
 
+    @property
+    def peak_frequency(self) -> float:
+        return float(self.omega[self.values.argmax()])
+
     def plot(self, ax: Axes | None, label: str, *, is_mu: bool) -> Axes:
         if not self.omega.size:
             raise DataError(

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from .._arrays import Array
 from .._lti import Realization, append, static
@@ -64,16 +63,19 @@ def first_logs(plant: Plant, structure: Structure) -> Array:
 
 
 def scaled_plant(plant: Plant, structure: Structure, scalings: list[Scaling]) -> Plant:
-    """The plant D P D⁻¹. The last block, the controls and the measurements stay as they are."""
+    return plant.holding(scaled_system(plant.P, structure, [d.system() for d in scalings]))
+
+
+def scaled_system(M: Realization, structure: Structure, scalings: list[Realization]) -> Realization:
+    """D M D⁻¹. The last block and any signals after it stay as they are."""
     left, right = [], []
-    for scaling, (nw, nz) in zip(scalings, structure.blocks, strict=False):
-        d = scaling.system()
+    for d, (nw, nz) in zip(scalings, structure.blocks, strict=False):
         left += [d] * nz
         right += [d.inverse()] * nw
-    outputs, inputs = plant.P.shape
+    outputs, inputs = M.shape
     left.append(static(np.eye(outputs - len(left))))
     right.append(static(np.eye(inputs - len(right))))
-    return plant.holding(append(*left) @ plant.P @ append(*right))
+    return append(*left) @ M @ append(*right)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +154,9 @@ def _levenberg_marquardt(residuals, x, limits):
     damping = 1e-2
     for _ in range(40):
         H = J.T @ J
-        step = np.linalg.solve(H + (damping * H.trace() / len(x) + 1e-300) * np.eye(len(x)), -J.T @ r)
+        step = np.linalg.solve(
+            H + (damping * H.trace() / len(x) + 1e-300) * np.eye(len(x)), -J.T @ r
+        )
         trial = np.clip(x + step / max(1, abs(step).max() / 2), *limits)
         r_new, J_new = residuals(trial)
         gain = 1 - (r_new @ r_new) / (r @ r + 1e-300)
