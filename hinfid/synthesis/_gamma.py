@@ -1,5 +1,6 @@
 """The search for the lowest γ at which the Riccati formulas give a controller that works."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,8 @@ from ._sweep import is_stable
 _TOLERANCE = 1.004
 _WORTHWHILE = 1.01  # what a tenfold lighter regularisation must gain
 _EPSILONS = 10.0 ** -np.arange(1, 11)
+_RESOLUTION = 1e-10  # a γ below this share of the open loop's gain is as good as 0
+_SLACKS = 1.01, 1.02, 1.05, 1.2, 2, 10, 1e2, 1e3, 1e4, 1e6, 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +44,19 @@ def near_optimal(
 
 
 def better_than(rival: Solution, plant: Plant, factor: float) -> Solution | None:
-    """A controller for `plant` that beats that of a similar one by `factor`, located as coarsely."""
+    """A controller for `plant` that beats that of a similar one by `factor`, found coarsely."""
     changed, gamma = regularised(plant, rival.defects, rival.epsilon), rival.gamma / factor
-    found = _attempt(changed, gamma) and _bisect(changed, gamma / factor, factor, back_off=1)
+    found = _attempt(changed, gamma) and _bisect(changed, gamma / factor, tolerance=factor)
     return found and replace(rival, K=found.K, gamma=found.gamma)
+
+
+def ever_milder(plant: Plant, solution: Solution) -> Iterator[Realization]:
+    """The solution's controller, then others that ask less and so depend less on rounding."""
+    yield solution.K
+    for step, slack in enumerate(_SLACKS, start=1):
+        epsilon, floor = min(solution.epsilon * 10**step, _EPSILONS[0]), slack * solution.gamma
+        if found := _bisect(regularised(plant, solution.defects, epsilon), floor, floor=floor):
+            yield found.K
 
 
 def _least_regularised(
@@ -66,25 +78,22 @@ def _least_regularised(
 
 
 def _bisect(
-    plant: Plant, guess: float | None, tolerance: float = _TOLERANCE, back_off: float = _TOLERANCE
+    plant: Plant, guess: float | None, *, tolerance: float = _TOLERANCE, floor: float = 0.0
 ) -> Solution | None:
-    """Bracket the optimum with growing steps from `guess`, narrow the bracket, and back off.
-
-    At the optimum itself a pole of the controller goes to infinity.
-    """
-    gamma, step = (guess, max(tolerance, 1.02)) if guess else (_typical_gamma(plant), 4.0)
-    floor, ceiling = 1e-9 * gamma, 1e16 * gamma
-    low, high, best = 0.0, np.inf, None
-    while high > tolerance * max(low, floor) and low < ceiling:
+    """Bracket the optimum with growing steps from `guess`, narrow the bracket, and back off."""
+    typical = _typical_gamma(plant)
+    gamma, step = (guess, max(tolerance, 1.02)) if guess else (typical, 4.0)
+    low = max(floor, _RESOLUTION * typical)
+    gamma, high, best = max(gamma, low), np.inf, None
+    while high > tolerance * low and low < typical / _RESOLUTION**2:
         if found := _attempt(plant, gamma):
             best, high = found, min(gamma, found.gamma)
         else:
             low = gamma
-        gamma = low * step if best is None else max(high / step, np.sqrt(max(low, floor) * high))
+        gamma = low * step if best is None else max(high / step, np.sqrt(low * high))
         step = min(step**2, 1e3)
-    if best is None or back_off == 1:
-        return best
-    return _attempt(plant, back_off * max(high, floor)) or best
+    # At the optimum itself a pole of the controller goes to infinity.
+    return best and (_attempt(plant, _TOLERANCE * max(high, low)) or best)
 
 
 def _typical_gamma(plant: Plant) -> float:
@@ -96,6 +105,8 @@ def _typical_gamma(plant: Plant) -> float:
 
 def _attempt(plant: Plant, gamma: float) -> Solution | None:
     """The central controller for `gamma`, if it does stabilise the plant and achieve it."""
+    if not gamma:
+        return None
     P, nz, nw, root = plant.P, plant.nz, plant.nw, np.sqrt(gamma)
     # Units in which γ is 1, and so are the direct terms from u to z and from w to y.
     y, u = root / sizes(P.D[nz:, :nw], axis=1), root / sizes(P.D[:nz, nw:], axis=0)

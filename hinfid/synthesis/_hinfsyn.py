@@ -1,6 +1,5 @@
 """H∞ synthesis that either returns a checked controller or says why there is none."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from .._runtime import single_thread
 from ..errors import DataError
 from ..uncertain._system import UncertainSystem, from_lft
-from ._gamma import Solution, near_optimal
+from ._gamma import ever_milder, near_optimal
 from ._problem import Problem
 from ._results import HinfDesign, HinfInfo
 from ._sweep import true_frequency
@@ -67,7 +66,7 @@ def hinfsyn(P: Any, nmeas: int, ncon: int) -> HinfDesign:
     problem = Problem(P, nmeas, ncon)
     plant = problem.prepared.plant
     solution = near_optimal(plant)
-    result = solution and problem.verify(solution.K)
+    result = solution and problem.verify(ever_milder(plant, solution))
     if not solution or not result:
         raise problem.failure()
     frequency = float(true_frequency(np.array(result.peak.where), result.K.dt))

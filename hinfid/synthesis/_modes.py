@@ -20,6 +20,7 @@ from ._plant import Plant, Restore, rescaled, sizes
 from ._sweep import instability, pole_precision
 
 _HIDDEN = 1e-10  # a smaller share of a mode in a signal is rounding error
+_SPLIT = 1e-6  # how far rounding may split a double pole, in the plant's own unit of time
 
 
 @dataclass(frozen=True)
@@ -86,9 +87,9 @@ def _copy_unseen(
     if not V.shape[1]:
         return plant, lambda K: K, ()
     poles, width = np.linalg.eigvals(poles_matrix), axis_width(P.A)
-    modes = tuple(describe(complex(p.real * (abs(p.real) > width), p.imag)) for p in poles)
+    modes = tuple(describe(_rounded(pole)) for pole in poles)
     # The mean, since rounding splits a multiple pole by far more than it moves their centre.
-    on_axis = abs(poles.real.mean()) <= width and poles.real.max() < 1e-6
+    on_axis = abs(poles.real.mean()) <= width and poles.real.max() < _SPLIT
     observer = _exact_observer(P[nz:, :nw], V, poles_matrix) if on_axis else None
     if observer is None:
         raise SynthesisError(
@@ -103,6 +104,11 @@ def _copy_unseen(
     copy = Realization(poles_matrix, np.hstack([L, N]), np.pad(F, ((nu, 0), (0, 0))), swap)
     seeing = replace(P, C=np.vstack([P.C[:nz], P.C[nz:] + F @ T]))
     return plant.holding(seeing), lambda K: lower_lft(copy, K), modes
+
+
+def _rounded(pole: complex) -> complex:
+    """The pole without what rounding adds to a multiple one on the axis."""
+    return complex(*(part * (abs(part) > _SPLIT) for part in (pole.real, pole.imag)))
 
 
 def _exact_observer(

@@ -1,6 +1,6 @@
 """μ synthesis: a controller whose performance is guaranteed on a whole uncertain set."""
 
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
 from .._arrays import whole
@@ -9,6 +9,7 @@ from ..errors import DataError, SynthesisError
 from ..uncertain._system import UncertainSystem, from_lft
 from ._band import check_crossover, check_peak
 from ._dk import Round, dk_rounds
+from ._gamma import ever_milder
 from ._problem import Problem, Verified
 from ._reduce import reduced_rounds
 from ._results import Curve, Iteration, MuDesign, MuInfo
@@ -143,7 +144,9 @@ def _best_verified(problem: Problem, candidates: list[Round]) -> tuple[Round, Ve
     for candidate in sorted(candidates, key=lambda r: r.mu):
         if best and best[1].peak.bound <= 1.002 * candidate.mu:
             break
-        result = problem.verify(candidate.solution.K, candidate.scalings)
+        controllers = ever_milder(candidate.scaled, candidate.solution)
+        allowed = takewhile(lambda K: K.order <= candidate.solution.K.order, controllers)
+        result = problem.verify(allowed, candidate.scalings)
         if result and (not best or result.peak.bound < best[1].peak.bound):
             best = candidate, result
     if best is None:

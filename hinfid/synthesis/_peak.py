@@ -5,23 +5,29 @@ matrix tells exactly which. The search covers the axis with such intervals. With
 the Boyd–Balakrishnan iteration for the H∞ norm.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, spectral_norm
+from .._lti import Realization
 from ._mu import Structure
 from ._sweep import Sweep, contains
 
-_PATIENCE = 25  # intervals after which the tolerance doubles, so that a flat curve ends too
+_PATIENCE = 40  # intervals after which the tolerance doubles, so that a flat curve ends too
 _ROUNDS = 200
+_JITTER = 32 * np.finfo(float).eps
 
 
 @dataclass(frozen=True, eq=False)
 class Peak:
-    """`bound` holds at every frequency; `values` are the bounds at the sorted frequencies `nu`."""
+    """`bound` holds at every frequency; `values` are the bounds at the sorted frequencies `nu`.
+
+    `rounding` is the part of `bound` that allows for rounding errors.
+    """
 
     bound: float
+    rounding: float
     nu: Array
     values: Array
 
@@ -30,31 +36,56 @@ class Peak:
         return float(self.nu[self.values.argmax()])
 
 
-def proven_peak(sweep: Sweep, structure: Structure) -> Peak:
-    """Bound the measure that `structure` defines, at all frequencies."""
+def jittered(system: Realization) -> Realization:
+    """The system with the last few bits of every entry changed."""
+    rng = np.random.default_rng(system.order)
+    A, B, C, D = (
+        matrix * (1 + rng.uniform(-_JITTER, _JITTER, matrix.shape))
+        for matrix in (system.A, system.B, system.C, system.D)
+    )
+    return replace(system, A=A, B=B, C=C, D=D)
+
+
+def proven_peak(sweep: Sweep, structure: Structure, twin: Realization | None = None) -> Peak:
+    """Bound the measure that `structure` defines, at all frequencies.
+
+    `twin` is the same system built from jittered parts. The bound allows for the difference, so
+    that it does not rest on a cancellation which other arithmetic would not repeat.
+    """
+    nu, M = sweep.grid, sweep(sweep.grid)
+    values, logs = structure.bound(M)
+    if not 0 < (peak := values.max()) < np.inf:
+        # A rational function that vanishes on the whole grid vanishes everywhere.
+        return Peak(float(peak), 0.0, nu, values)
+    error = Sweep(twin or jittered(sweep.system))(nu) - M
+    share = float(spectral_norm(structure.scaled(error, logs, peak)).max())
+    level, nu, values = _cover(sweep, structure, values, logs)
+    nu, first = np.unique(nu, return_index=True)
+    return Peak(level * (1 + share), level * share, nu, values[first])
+
+
+def _cover(
+    sweep: Sweep, structure: Structure, values: Array, logs: Array
+) -> tuple[float, Array, Array]:
+    """A level that is proven everywhere, and the grid and its values with all probes added."""
     nu = sweep.grid
-    values, logs = structure.bound(sweep(nu))
     probes, logs = nu[[values.argmax()]], logs[[values.argmax()]]
     tolerance = 1e-6 if len(structure.blocks) == 1 else 5e-4
     unproven, tests = np.array([[0, np.inf]]), 0
     for _ in range(_ROUNDS):
-        # A rational function that vanishes on the whole grid vanishes everywhere.
-        if not 0 < (level := values.max()) < np.inf:
+        level = float(values.max() * (1 + tolerance * 2 ** min(tests / _PATIENCE, 20)))
+        if level == np.inf:
             break
-        level *= 1 + tolerance * 2 ** min(tests / _PATIENCE, 20)
         for probe, scaling in zip(np.minimum(probes, 1e300), logs, strict=True):
             if contains(unproven, probe):
                 unproven = sweep.exceeding(unproven, *structure.factors(scaling, level))
                 tests += 1
         if not len(unproven):
-            break
+            return level, nu, values
         probes = _middles(unproven)
         found, logs = structure.bound(sweep(probes), level)
         nu, values = np.append(nu, probes), np.append(values, found)
-    else:
-        level = np.inf
-    nu, first = np.unique(nu, return_index=True)
-    return Peak(float(level), nu, values[first])
+    return np.inf, nu, values
 
 
 def _middles(intervals: Array) -> Array:

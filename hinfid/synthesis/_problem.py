@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,12 +18,14 @@ from ..uncertain._system import as_lft
 from ._gamma import Solution
 from ._modes import without_cancelled
 from ._mu import Structure
-from ._peak import Peak, proven_peak
+from ._peak import Peak, jittered, proven_peak
 from ._plant import Plant
 from ._prepare import Prepared, prepare
 from ._regularise import find_defects, free_control
 from ._scalings import Scaling, scaled_system
 from ._sweep import Sweep, is_stable
+
+_FIRM = 1e-3  # the share of a bound that may be an allowance for rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,23 +59,40 @@ class Problem:
         self.controls = labels(given.inputs, "u", given.shape[1])[disturbances:]
         self.measurements = labels(given.outputs, "y", given.shape[0])[errors:]
 
-    def verify(self, K: Realization, scalings: Sequence[Scaling] = ()) -> Verified | None:
-        """Close a controller of the prepared plant round the given one, and prove its bound.
+    def verify(
+        self, controllers: Iterable[Realization], scalings: Sequence[Scaling] = ()
+    ) -> Verified | None:
+        """The first controller whose bound holds firmly on the given plant, or else the best.
 
-        The design's `scalings` do not change μ, but they make the proof much shorter.
+        The controllers and the design's `scalings` are those of the prepared plant. Scalings do
+        not change μ, but they make the proof much shorter.
         """
+        helps = [self.prepared.retimed(d.system()) for d in scalings]
+        results = []
+        for K in controllers:
+            if result := self._verified(K, helps):
+                if result.peak.rounding <= _FIRM * result.peak.bound:
+                    return result
+                results.append(result)
+        return min(results, key=lambda result: result.peak.bound, default=None)
+
+    def _verified(self, K: Realization, scalings: list[Realization]) -> Verified | None:
         try:
             K = self.prepared.restore(K)
-            loop = close_lower(self.given, Lft(K))
+            loop = self._stable_loop(self.given.M, K)
+            twin = self._stable_loop(jittered(self.given.M), jittered(K))
         except (DataError, np.linalg.LinAlgError):  # an algebraic loop without a solution
             return None
-        M = without_cancelled(loop.M, len(self.prepared.copied))
-        if M is None or not is_stable(M):
+        if loop is None or twin is None:
             return None
-        helps = [self.prepared.retimed(d.system()) for d in scalings]
-        scaled = scaled_system(M[self._counted], self.structure, helps)
-        peak = proven_peak(Sweep(scaled), self.structure)
-        return Verified(K, replace(loop, M=M), peak) if np.isfinite(peak.bound) else None
+        M, N = (scaled_system(x.M[self._counted], self.structure, scalings) for x in (loop, twin))
+        peak = proven_peak(Sweep(M), self.structure, N)
+        return Verified(K, loop, peak) if np.isfinite(peak.bound) else None
+
+    def _stable_loop(self, P: Realization, K: Realization) -> Lft | None:
+        loop = close_lower(replace(self.given, M=P), Lft(K))
+        M = without_cancelled(loop.M, len(self.prepared.copied))
+        return replace(loop, M=M) if M and is_stable(M) else None
 
     def exported(self, K: Realization) -> ct.StateSpace:
         return K.statespace(inputs=self.measurements, outputs=self.controls)
