@@ -27,6 +27,7 @@ class Curves:
     noise: Array | None  # (K, F, ny, ny): covariance S of a column that is divided by `inputs`
     alpha: float  # the factor on S that is forgiven
     level: Array  # (F,): size of the largest entry, once rows and columns are balanced
+    scatter: Array  # (F,): RMS noise on such an entry, as far as the curves are ragged
     typical: float  # the plant's typical gain, against which a set's size is stated
     share: Array  # (F,): each frequency's part in the cost
     side: Array  # (F,): −1 below the band, 0 in it, 1 above
@@ -82,6 +83,7 @@ class Curves:
             measured=self.measured[:, index],
             noise=None if self.noise is None else self.noise[:, index],
             level=self.level[index],
+            scatter=self.scatter[index],
             share=share / (share.sum() or 1),
             side=self.side[index],
         )
@@ -110,6 +112,7 @@ def curves_of(
         noise=_column_noise(data, inputs) if noise == "relax" else None,
         alpha=alpha,
         level=level,
+        scatter=np.zeros(count),
         typical=float(geomean(mean_gain(responses_of(data) + (0 if around is None else around)))),
         share=np.full(count, 1 / count),
         side=np.zeros(count, int),

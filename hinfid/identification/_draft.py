@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import grey_closing
 
-from .._arrays import Array, inverse, real_rows, spectral_norm
+from .._arrays import Array, gain, inverse, real_rows, spectral_norm
 from ._basis import functions, orthonormalised
 from ._costs import reference
 from ._curves import Curves
@@ -12,6 +13,9 @@ from ._objective import Objective, product, squared_gains
 
 _KEPT = 0.7  # outside the band, the weight keeps this much of its value at the edge,
 _LEASH = 0.1  # and the nominal may grow tenfold before the weight must grow with it
+_SIGMAS = 5  # on the scatter, which reads a third too low: no dip below that is believed
+_BRIDGE = 41  # frequencies, guards included: a narrower dip in the errors is bridged,
+_BRIDGED = 0.9  # at this fraction of its rims, so that the rims themselves can still sink
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,11 @@ class Draft:
         return np.linalg.inv(self.L) @ theta[:, :ny], theta[:, ny:]
 
     def errors(self, curves: Curves) -> Array:
-        theta = self.theta(curves.s)
-        return objective_for(curves, self.L, theta, "log", 2).errors(theta)
+        return _plain(curves, self.L).errors(self.theta(curves.s))
 
     def excess(self, curves: Curves) -> Array:
         """Of each curve at each frequency, with the floor counted in; 0 where there is no value."""
-        return np.sqrt(squared_gains(self.errors(curves))[..., -1]) * curves.present
+        return _excess(_plain(curves, self.L), self.theta(curves.s), curves)
 
     def holding(self, curves: Curves) -> "Draft":
         """The draft with its weight scaled so that it just holds the curves."""
@@ -50,23 +53,49 @@ class Draft:
 
 
 def objective_for(curves: Curves, L: Array, theta: Array, cost: str, power: float) -> Objective:
-    """The objective, with its demands outside the band taken from this Θ at the band's edges."""
-    targets, weight = product(L, curves.filled), theta[:, len(L) :]
-    pull = np.ones((len(curves.omega), 1, 1))
+    """The objective near this Θ. One more curve, with no pull on the nominal, asks for `room`."""
+    plain, weight = _plain(curves, L, power), theta[:, len(L) :]
+    least = room(curves, weight, _excess(plain, theta, curves))
+    scale = plain.mean_excess(theta)  # on the weight, for it to hold the curves in the mean
+    least[curves.side != 0] *= scale
+    targets = np.concatenate([plain.targets, plain.targets[:1]])
+    pull = np.concatenate([plain.pull, 0.0 * plain.pull[:1]])
+    floor = np.concatenate([plain.floor, [least]])
     for side, edge in zip((-1, 1), curves.edges, strict=True):
-        thinness = spectral_norm(targets[:, edge] @ inverse(weight[edge])).max()
-        pull[curves.side == side] = _LEASH / max(thinness, 1)
-    floor = outer_floor(curves, weight)
+        outside = curves.side == side
+        thinness = spectral_norm(plain.targets[:, edge] @ inverse(weight[edge])).max()
+        pull[:, outside] = _LEASH / max(thinness / scale, 1)
+        floor[:, outside] = least[outside]
     return Objective(targets, pull, floor, curves.share, reference(cost, curves), power)
 
 
-def outer_floor(curves: Curves, weight: Array) -> Array:
-    """The floor under the weight, raised outside the band to what the weight is at the edge."""
-    floor = curves.floor.copy()
+def room(curves: Curves, weight: Array, excess: Array) -> Array:
+    """A weight that the set must have where no measurement asks for it; zero elsewhere.
+
+    Outside the band it follows the weight at the edge. Inside, it bridges each dip of the errors
+    below the noise: such a dip is chance, and the next measurement fills it.
+    """
+    band, size = curves.side == 0, gain(weight)
+    errors = (excess.max(axis=0) * size)[band]
+    noise = _SIGMAS * np.sqrt(max(curves.shape)) * curves.scatter[band]
+    bridged = np.minimum(_BRIDGED * grey_closing(errors, _BRIDGE, mode="nearest"), noise)
+    least = np.zeros_like(weight)
+    least[band] = (bridged * (bridged > errors) / size[band])[:, None, None] * weight[band]
     for side, edge in zip((-1, 1), curves.edges, strict=True):
-        kept = np.linalg.qr(real_rows(weight[edge].T[None]), mode="r")
-        floor[curves.side == side] = _KEPT * kept
-    return floor
+        least[curves.side == side] = _KEPT * np.linalg.qr(real_rows(weight[edge].T[None]), mode="r")
+    return least
+
+
+def _plain(curves: Curves, L: Array, power: float = 2) -> Objective:
+    """The demands of the curves alone."""
+    targets = product(L, curves.filled)
+    pull = np.broadcast_to((curves.side == 0)[:, None, None], (*targets.shape[:2], 1, 1))
+    floor = np.broadcast_to(curves.floor * pull[0], (len(targets), *curves.floor.shape))
+    return Objective(targets, pull, floor, curves.share, None, power)
+
+
+def _excess(plain: Objective, theta: Array, curves: Curves) -> Array:
+    return np.sqrt(squared_gains(plain.errors(theta))[..., -1]) * curves.present
 
 
 def fitted(poles: Array, curves: Curves, values: Array, size: Array) -> Array:

@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 
-from .._arrays import Array, adjoint
+from .._arrays import Array
 from ._axis import FINEST, Axis
 from ._curves import Curves
+from ._interpolate import interpolate
 
-_WINDOW = 8  # measured frequencies behind each interpolated value
+_SMOOTHING = 21  # frequencies over which the noise is taken as one
 _CHUNK = 4096  # values interpolated at a time
 _SPAN = np.log(1e3)  # how far beyond each edge of the band the guards are dense
 _OUTSIDE_SHARE = 0.02  # of the cost, on each side: enough to stop the radius from exploding
@@ -27,7 +29,7 @@ def guarded(curves: Curves) -> Curves:
     values = np.full((len(curves.values), len(omega), *curves.shape), np.nan, complex)
     measured = np.zeros(values.shape[:2], bool)
     values[:, own], measured[:, own] = curves.values, curves.measured
-    _fill(values, measured, omega, curves.outputs[:, None] * curves.inputs)
+    scatter = _fill(values, measured, omega, curves.outputs[:, None] * curves.inputs)
 
     counts = np.bincount(side + 1, minlength=3)
     share = np.array([_OUTSIDE_SHARE, 1, _OUTSIDE_SHARE])[side + 1] / counts[side + 1]
@@ -39,6 +41,7 @@ def guarded(curves: Curves) -> Curves:
         measured=measured,
         noise=None if curves.noise is None else _nearest_noise(curves, curves.noise, omega),
         level=level,
+        scatter=scatter,
         share=share,
         side=side,
         axis=axis,
@@ -62,8 +65,9 @@ def _outside(axis: Axis) -> list[Array]:
     return found
 
 
-def _fill(values: Array, measured: Array, omega: Array, scale: Array) -> None:
-    """Interpolate each curve, in place, at the frequencies within its own range."""
+def _fill(values: Array, measured: Array, omega: Array, scale: Array) -> Array:
+    """Interpolate each curve, in place, within its own range. Return the noise that shows."""
+    noise = np.zeros(measured.shape)
     groups: dict[bytes, list[int]] = {}
     for k, mask in enumerate(measured):
         groups.setdefault(mask.tobytes(), []).append(k)
@@ -77,43 +81,13 @@ def _fill(values: Array, measured: Array, omega: Array, scale: Array) -> None:
         step = max(_CHUNK // len(members), 16)
         for start in range(0, len(wanted), step):
             part = wanted[start : start + step]
-            found = interpolate(known, curves, omega[part])
+            found, noise[np.ix_(members, part)] = interpolate(known, curves, omega[part])
             values[np.ix_(members, part)] = found.reshape(*found.shape[:2], *scale.shape) * scale
-
-
-def interpolate(grid: Array, curves: Array, omega: Array) -> Array:
-    """Curves (K, F, entries) at other frequencies, each from a local rational least-squares fit.
-
-    A straight line cuts the corner of every resonance, and a guard on it widens the set for
-    nothing. A rational function follows resonances, and with spare points it does not chase noise.
-    """
-    width = min(_WINDOW, len(grid))
-    above = np.searchsorted(grid, omega)
-    window = (above - width // 2).clip(0, len(grid) - width)[:, None] + np.arange(width)
-    low, high = curves[:, above - 1], curves[:, above]
-    part = ((omega - grid[above - 1]) / (grid[above] - grid[above - 1]))[:, None]
-    line = low + part * (high - low)
-    degree = (width - 2) // 2
-    if degree == 0:
-        return line
-
-    # Solve g(x) d(x) ≈ n(x) with d(0) = 1, after projecting out the polynomials n.
-    x = grid[window] - omega[:, None]
-    powers = (x / abs(x).max(axis=1, keepdims=True))[..., None] ** np.arange(degree + 1)
-    fit = np.linalg.pinv(powers)
-    g = curves[:, window]  # (K, T, width, entries)
-    g = g / (size := abs(g).max(axis=(2, 3), keepdims=True).clip(1e-300))
-    terms = (g[..., None] * powers[:, :, None]).reshape(*g.shape[:3], -1)
-    rest = (terms - powers @ (fit @ terms)).reshape(*g.shape[:2], -1, degree + 1)
-    gram = adjoint(rest) @ rest
-    ridge = (1e-13 * np.trace(gram, axis1=2, axis2=3).real + 1e-26)[..., None, None]
-    d = np.linalg.solve(gram[..., 1:, 1:] + ridge * np.eye(degree), -gram[..., 1:, :1])
-    value = (size * (fit[:, :1] @ (g * (1 + powers[..., 1:] @ d))))[:, :, 0]
-
-    # A pole that noise has put between two points must not throw the value far away.
-    leash = np.linalg.norm(np.diff(size * g, axis=2), axis=3).max(axis=2)[..., None]
-    stray = np.linalg.norm(value - line, axis=2, keepdims=True)
-    return line + (value - line) * (leash / np.maximum(stray, leash).clip(1e-300))
+    seen = noise.any(axis=0)
+    if not seen.any():
+        return np.zeros(len(omega))
+    pooled = np.linalg.norm(noise[:, seen], axis=0) / np.sqrt((noise[:, seen] > 0).sum(axis=0))
+    return np.interp(omega, omega[seen], median_filter(pooled, _SMOOTHING, mode="nearest"))
 
 
 def _nearest_noise(curves: Curves, noise: Array, omega: Array) -> Array:

@@ -27,8 +27,8 @@ class Objective:
     """The objective as a function of Θ, shaped (F, ny + nu, nu)."""
 
     targets: Array  # (K, F, ny, nu): LG
-    pull: Array  # (F, 1, 1): κ
-    floor: Array  # (F, nu, nu)
+    pull: Array  # (K, F, 1, 1): κ
+    floor: Array  # (K, F, nu, nu)
     share: Array  # (F,)
     reference: Array | None
     power: float
@@ -37,8 +37,7 @@ class Objective:
         """E, shaped (K, F, ny + nu, nu)."""
         ny = self.targets.shape[2]
         top = self.pull * (self.targets - theta[:, :ny])
-        floor = np.broadcast_to(self.floor, (len(top), *self.floor.shape))
-        return product(np.concatenate([top, floor], axis=2), inverse(theta[:, ny:]))
+        return product(np.concatenate([top, self.floor], axis=2), inverse(theta[:, ny:]))
 
     def mean_excess(self, theta: Array) -> float:
         """The power mean of the singular values."""
@@ -63,9 +62,7 @@ class Objective:
         scale = self.share[:, None] / (top * self.share @ (rise * squares).sum(axis=(0, 2)))
 
         # δE = −T δΘ W⁻¹. Column j of e and of U belongs to singular value j.
-        T = np.concatenate(
-            [np.broadcast_to(self.pull * np.eye(ny + nu, ny), (*E.shape[:3], ny)), E], axis=3
-        )
+        T = np.concatenate([self.pull * np.eye(ny + nu, ny), E], axis=3)
         e, U = product(adjoint(T), product(E, V)).conj(), product(unweight, V)
         pushed = U * (scale * rise)[:, :, None, :]
         gradient = -product(e, pushed.mT).sum(axis=0)

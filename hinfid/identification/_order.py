@@ -71,9 +71,7 @@ def find_poles(
     def trial_of(rough: Draft) -> Trial:
         draft = refine(rough, training, cost)
         excess = draft.excess(curves)[curves.measured & hidden]
-        # Aim halfway from the wanted coverage to all, since the left-out points are only a sample.
-        level = (1 + (coverage or _USUAL_COVERAGE)) / 2
-        needed = np.quantile(excess, level, method="higher") if len(excess) else 1.0
+        needed = np.quantile(excess, _aim(coverage, hidden.sum())) if len(excess) else 1.0
         tick()
         return Trial(draft, _size(draft, curves), excess, float(needed))
 
@@ -114,6 +112,12 @@ def _climb(
         if order >= best.draft.order + _PATIENCE and all(best is not t for t in trials[-2:]):
             break
     return trials
+
+
+def _aim(coverage: float, count: int) -> float:
+    """More than the wanted coverage, by the doubt that a sample of `count` frequencies leaves."""
+    miss = 1 - (coverage or _USUAL_COVERAGE)
+    return 1 - max(miss - 1.5 * np.sqrt(miss * (1 - miss) / count), miss / 4)
 
 
 def _size(draft: Draft, curves: Curves) -> float:

@@ -1,17 +1,19 @@
 """The program step: the exact smallest set on a basis, by the Quadric Inclusion Program."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, inverse, real_rows, times
+from .._arrays import Array, inverse, real_rows, spectral_norm, times
 from .._lti import Realization, response
 from ..quadric._points import Points
 from ..quadric._program import OptimalInclusion, narrowest, warn_of_gap
 from ..uncertain._report import CriticalPoint
 from ._costs import cost_of, reference
 from ._curves import Curves
-from ._draft import Draft, outer_floor
+from ._draft import Draft, room
+from ._objective import product
 
 _ROUNDS = 30  # of reweighting, at most
 _SETTLED = 1e-3  # a round that gains less than this fraction of size is the last
@@ -31,13 +33,30 @@ class Cover:
     critical: tuple[CriticalPoint, ...]
 
 
+class _Demands(NamedTuple):
+    """The points of a fit. Their columns are divided by a floor, which then is the identity."""
+
+    curve: Array  # (N,): whose value it is, or −1
+    node: Array  # (N,): index of its frequency
+    y: Array  # (N, ny, nu)
+    floor: Array  # (N, nu, nu)
+    allowance: Array  # (N, ny, ny)
+
+
 def cover_draft(curves: Curves, basis: Realization, draft: Draft, cost: str, solver: str) -> Cover:
-    """Make a draft exact. Outside the band, the set must hold a disc round the draft's nominal."""
-    nominal, weight = draft.parts(curves.s)
-    values = curves.values.copy()
-    values[0, curves.side != 0] = nominal[curves.side != 0]
-    problem = _Problem(curves, basis, values, outer_floor(curves, weight), np.linalg.inv(draft.L))
-    suspicion = np.where(curves.side != 0, 1, draft.excess(curves))
+    """Make a draft exact. Its demands for room become discs round its nominal."""
+    (nominal, weight), excess = draft.parts(curves.s), draft.excess(curves)
+    left = np.linalg.inv(draft.L)
+    own = _demands(curves, curves.floor, left)
+    suspicion = excess[own.curve, own.node]
+    least = room(curves, weight, excess)
+    # Where noise is forgiven, the errors are no measure of the room that is needed.
+    node = np.flatnonzero(least.any(axis=(1, 2)) & ((curves.side != 0) | (curves.noise is None)))
+    discs = np.broadcast_to(-left @ left.T / len(left), (len(node), *left.shape))
+    extra = _Demands(np.full(len(node), -1), node, nominal[node], least[node], discs)
+    tightness = spectral_norm(extra.floor @ inverse(weight[node]))
+    suspicion = np.concatenate([suspicion, np.where(curves.side[node], 1, tightness)])
+    problem = _Problem(curves, basis, _Demands(*map(np.concatenate, zip(own, extra, strict=True))))
     rounds = 1 if curves.noise is None else _ROUNDS  # the draft knows nothing of forgiven noise
     return problem.settle(weight, cost, solver, rounds, suspicion, _UNPINCH)
 
@@ -46,40 +65,38 @@ def cover_basis(curves: Curves, basis: Realization, cost: str, solver: str) -> C
     """The smallest set on the user's own basis. With the H2 cost that is the paper's program."""
     if cost == "h2":
         units = np.broadcast_to(np.diag(curves.inputs), curves.floor.shape)
-        problem = _Problem(curves, basis, curves.values, units, None)
+        problem = _Problem(curves, basis, _demands(curves, units, None))
         found = narrowest(problem.points(problem.phi), solver)
         return problem.cover(found, found.A, found.C, problem.phi)
-    problem = _Problem(curves, basis, curves.values, curves.floor, np.diag(curves.outputs))
+    problem = _Problem(curves, basis, _demands(curves, curves.floor, np.diag(curves.outputs)))
     return problem.settle(curves.floor, cost, solver, _ROUNDS, None, 0.0)
 
 
+def _demands(curves: Curves, floor: Array, left: Array | None) -> _Demands:
+    """With a `left` weight, every value must have room for a disc of the floor's size round it."""
+    (k, f), ny = np.nonzero(curves.present), curves.shape[0]
+    allowance = np.zeros((len(k), ny, ny))
+    if curves.noise is not None:
+        scale = curves.alpha * (curves.inputs[0] / floor[f, 0, 0]) ** 2
+        allowance += curves.noise[k, f] * scale[:, None, None]
+    if left is not None:
+        allowance -= left @ left.T / ny
+    return _Demands(k, f, curves.values[k, f], floor[f], allowance)
+
+
 class _Problem:
-    """The points of a fit. Their columns are divided by `floor`, which then is the identity.
+    """The program on one basis, for any choice of its coordinates."""
 
-    With a `left` weight, every point must have room for a disc of the floor's size round it.
-    """
-
-    def __init__(
-        self, curves: Curves, basis: Realization, values: Array, floor: Array, left: Array | None
-    ) -> None:
-        self.curves, self.basis = curves, basis
-        self.phi, self._unfloor = response(basis, curves.omega), inverse(floor)
-        self._k, self._f = k, f = np.nonzero(~np.isnan(values[:, :, 0, 0]))
-        self._y = values[k, f] @ self._unfloor[f]
-        ny = curves.shape[0]
-        self._allowance = np.zeros((len(k), ny, ny))
-        if curves.noise is not None:
-            scale = (self._unfloor[f, 0, 0] * curves.inputs[0]) ** 2 * (curves.side[f] == 0)
-            self._allowance += curves.alpha * curves.noise[k, f] * scale[:, None, None]
-        if left is not None:
-            self._allowance -= left @ left.T / ny
+    def __init__(self, curves: Curves, basis: Realization, demands: _Demands) -> None:
         if curves.centred:  # the smallest set round both ±y has the nominal zero
-            self._k, self._f = np.tile(k, 2), np.tile(f, 2)
-            self._y = np.concatenate([self._y, -self._y])
-            self._allowance = np.tile(self._allowance, (2, 1, 1))
+            mirrored = demands._replace(y=-demands.y)
+            demands = _Demands(*map(np.concatenate, zip(demands, mirrored, strict=True)))
+        self.curves, self.basis, self.demands = curves, basis, demands
+        self.phi, self._unfloor = response(basis, curves.omega), inverse(demands.floor)
 
     def points(self, regressors: Array) -> Points:
-        return Points((regressors @ self._unfloor)[self._f], self._y, self._allowance)
+        x, y = (product(v, self._unfloor) for v in (regressors[self.demands.node], self.demands.y))
+        return Points(x, y, self.demands.allowance)
 
     def settle(
         self,
@@ -92,7 +109,7 @@ class _Problem:
     ) -> Cover:
         """Solve with the basis made orthonormal under the cost's reference, until that settles."""
         share, fixed = self.curves.share, reference(cost, self.curves)
-        ranks = None if suspicion is None else suspicion[self._k, self._f]
+        ranks = None if suspicion is None else np.resize(suspicion, len(self.demands.y))
         value = np.inf
         for _ in range(rounds if fixed is None else 1):
             T = whitening(self.phi, weight if fixed is None else fixed, share)
@@ -119,11 +136,11 @@ class _Problem:
     def _critical(self, found: OptimalInclusion, regressors: Array) -> tuple[CriticalPoint, ...]:
         """The active points by their share. A guard stands for its curve's nearest measurement."""
         curves, shares = self.curves, dict[tuple[str, float], float]()
-        k, f = self._k[found.active], self._f[found.active]
-        room = times(found.C, regressors[f] @ self._unfloor[f])
-        parts = found.multipliers[found.active] * (abs(room) ** 2).sum(axis=1).mean(axis=1)
+        k, f = self.demands.curve[found.active], self.demands.node[found.active]
+        reach = times(found.C, regressors[f] @ self._unfloor[found.active])
+        parts = found.multipliers[found.active] * (abs(reach) ** 2).sum(axis=1).mean(axis=1)
         for curve, node, part in zip(k, f, parts / (parts.sum() or 1), strict=True):
-            if curves.side[node] == 0:
+            if curve >= 0:
                 own = curves.omega[curves.measured[curve]]
                 key = curves.names[curve], float(own[abs(own - curves.omega[node]).argmin()])
                 shares[key] = shares.get(key, 0.0) + float(part)

@@ -59,8 +59,8 @@ def _stage(draft: Draft, curves: Curves, cost: str, power: float, tolerance: flo
     for _ in range(2 if ny > 1 else 0):
         turn = _left_update(objective_for(curves, L, theta, cost, power), theta)
         L, theta[:, :ny] = turn @ L, turn @ theta[:, :ny]
-    theta[:, ny:] *= objective_for(curves, L, theta, cost, power).mean_excess(theta)
     objective = objective_for(curves, L, theta, cost, power)
+    theta[:, ny:] *= objective.mean_excess(theta)
     poles, theta = descend(objective, curves, draft.poles, theta, tolerance)
     return Draft(poles, fitted(poles, curves, theta, gain(theta[:, ny:])), L)
 
