@@ -1,8 +1,9 @@
 """A scalar inclusion in the plane."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._arrays import Array
+from ._style import axes_grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,12 +17,10 @@ def draw_cone(
     x: Array,
     y: Array,
     touching: Array,
-    ax: "Axes | None",
+    ax: Any,
 ) -> "Axes":
     """Draw nominal ± cone, nominal ± relaxed if given, and ring the points on the boundary."""
-    import matplotlib.pyplot as plt
-
-    ax = ax or plt.subplots(layout="constrained")[1]
+    ax = axes_grid(ax, 1, 1, 4.5).item()
     ax.fill_between(
         grid, nominal - cone, nominal + cone, color="C0", alpha=0.25, lw=0, label="cone"
     )
