@@ -1,6 +1,7 @@
 """Problems with known answers. Those named after the paper follow Thomas and Sentis."""
 
 import os
+import zipfile
 from pathlib import Path
 
 import control as ct
@@ -94,6 +95,14 @@ def delayed_lag(omega: np.ndarray) -> tuple[hi.FrequencyData, ct.TransferFunctio
     return hi.frequency_data(np.array(responses), omega), nominal
 
 
+def holds_conditions(path: Path) -> bool:
+    """Whether the file is an .npz for `read_npz`, and not one response for `read_frd`."""
+    if not zipfile.is_zipfile(path):
+        return False
+    with np.load(path) as file:
+        return {"omega", "response", "dt", "conditions"} <= set(file)
+
+
 def read_npz(
     path: str | Path, output: int | None = None, input: int | None = None
 ) -> hi.FrequencyData:
@@ -101,6 +110,8 @@ def read_npz(
     rows, columns = (slice(None) if k is None else slice(k, k + 1) for k in (output, input))
     with np.load(path) as file:
         repeats = file["response"][:, :, rows, columns]
+        if not repeats.size:
+            raise hi.DataError(f"{path} has no such channel: it is {file['response'].shape[2:4]}")
         conditions = dict(zip(map(str, file["conditions"]), repeats, strict=True))
         return hi.frequency_data(conditions, file["omega"], float(file["dt"]))
 

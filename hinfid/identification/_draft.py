@@ -13,7 +13,7 @@ from ._objective import Objective, product, squared_gains
 
 _KEPT = 0.7  # outside the band, the weight keeps this much of its value at the edge,
 _LEASH = 0.1  # and the nominal may grow tenfold before the weight must grow with it
-_SIGMAS = 5  # on the scatter, which reads a third too low: no dip below that is believed
+_SIGMAS = 5  # on the scatter, which reads low: no dip below that is believed
 _BRIDGE = 41  # frequencies, guards included: a narrower dip in the errors is bridged,
 _BRIDGED = 0.9  # at this fraction of its rims, so that the rims themselves can still sink
 
@@ -77,7 +77,7 @@ def room(curves: Curves, weight: Array, excess: Array) -> Array:
     """
     band, size = curves.side == 0, gain(weight)
     errors = (excess.max(axis=0) * size)[band]
-    noise = _SIGMAS * np.sqrt(max(curves.shape)) * curves.scatter[band]
+    noise = _SIGMAS * curves.scatter[band]
     bridged = np.minimum(_BRIDGED * grey_closing(errors, _BRIDGE, mode="nearest"), noise)
     least = np.zeros_like(weight)
     least[band] = (bridged * (bridged > errors) / size[band])[:, None, None] * weight[band]
