@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class Round:
 def dk_rounds(plant: Plant, structure: Structure, scale_order: int) -> Iterator[Round]:
     """Rounds until μ stops falling. The first has the best constant scalings found."""
     logs, rough = _best_constants(plant, structure)
-    first = rough and _round(plant, structure, constants(logs), rough.gamma, rough.epsilon)
+    first = rough and _round(plant, structure, constants(logs), rough)
     if not first:
         return
     yield first
@@ -71,14 +71,14 @@ def dk_rounds(plant: Plant, structure: Structure, scale_order: int) -> Iterator[
     # A cautious design has a flat μ curve, which gives the next scalings no lead, and the
     # iteration creeps. A bold one, for smaller scalings, shows where caution is needed.
     bold = constants(logs - _HEAD_START)
-    last = _round(plant, structure, bold, first.solution.gamma, first.solution.epsilon) or first
+    last = _round(plant, structure, bold, first.solution) or first
     peaks: list[float] = []
     while len(peaks) < 3 or min(peaks[-2:]) < (1 - _PROGRESS) * min(peaks[:-2]):
         found = last.analysis
         wanted = targets(found.nu, found.M, found.mu, found.logs, structure)
         order = min(scale_order, 2 * len(peaks) + 4)
         scalings = [fit_scaling(*pair, order) for pair in zip(wanted, last.scalings, strict=True)]
-        following = _round(plant, structure, scalings, last.mu, last.solution.epsilon)
+        following = _round(plant, structure, scalings, replace(last.solution, gamma=last.mu))
         if not following:
             return
         yield (last := following)
@@ -86,10 +86,10 @@ def dk_rounds(plant: Plant, structure: Structure, scale_order: int) -> Iterator[
 
 
 def _round(
-    plant: Plant, structure: Structure, scalings: list[Scaling], guess: float, epsilon: float
+    plant: Plant, structure: Structure, scalings: list[Scaling], similar: Solution
 ) -> Round | None:
     scaled = scaled_plant(plant, structure, scalings)
-    solution = near_optimal(scaled, guess, 10 * epsilon)
+    solution = near_optimal(scaled, similar)
     analysis = solution and analyse(plant, solution.K, structure)
     return Round(scalings, scaled, solution, analysis) if solution and analysis else None
 

@@ -1,112 +1,123 @@
 """The search for the lowest γ at which the Riccati formulas give a controller that works."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays import Array
 from .._lti import Realization, feed_back
 from ._plant import Plant, balanced, sizes
-from ._regularise import EVERY_DEFECT, NO_DEFECT, Defects, find_defects, regularised
+from ._regularise import Defects, find_defects, regularised
 from ._riccati import central_controller
 from ._slycot import peak_gain
 from ._sweep import is_stable
 
-_TOLERANCE = 1.004
+_TOLERANCE = 1.004  # how closely the optimum is located, and how far the design backs off
 _WORTHWHILE = 1.01  # what a tenfold lighter regularisation must gain
-_EPSILONS = 10.0 ** -np.arange(1, 11)
-_RESOLUTION = 1e-10  # a γ below this share of the open loop's gain is as good as 0
+_LIGHTEST, _HEAVIEST = 1e-10, 0.1  # regularisations
 _SLACKS = 1.01, 1.02, 1.05, 1.2, 2, 10, 1e2, 1e3, 1e4, 1e6, 1e8
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A stabilising controller, the norm that it achieves, and how the plant was regularised."""
+    """A stabilising controller, and its norm with the extra channels of sizes `epsilons`."""
 
     K: Realization
     gamma: float
-    defects: Defects = NO_DEFECT
-    epsilon: float = np.inf
+    epsilons: Array  # one for each field of `Defects`
+
+    @property
+    def defects(self) -> Defects:
+        return Defects(*map(bool, self.epsilons))
 
 
-def near_optimal(
-    plant: Plant, guess: float | None = None, epsilon: float = np.inf
-) -> Solution | None:
+def near_optimal(plant: Plant, similar: Solution | None = None) -> Solution | None:
     """A controller within about 1% of the best, if any is found.
 
-    `guess` and `epsilon` are the γ and the regularisation of a similar plant.
+    The solution for a `similar` plant shortens the search.
     """
+    guess, start = None, np.full(len(Defects._fields), _HEAVIEST)
+    if similar:
+        guess = similar.gamma
+        start = np.where(similar.defects, np.minimum(10 * similar.epsilons, start), start)
     defects = find_defects(plant)
-    solution = _least_regularised(plant, defects, guess, epsilon)
-    if solution is None and defects != EVERY_DEFECT:  # a zero on the axis, or nearly a defect
-        solution = _least_regularised(plant, EVERY_DEFECT, guess, epsilon)
+    solution = _least_regularised(plant, start * defects, guess)
+    if solution is None and not all(defects):  # a zero on the axis, or nearly a defect
+        solution = _least_regularised(plant, start, guess)
     return solution
 
 
 def better_than(rival: Solution, plant: Plant, factor: float) -> Solution | None:
     """A controller for `plant` that beats that of a similar one by `factor`, found coarsely."""
-    changed, gamma = regularised(plant, rival.defects, rival.epsilon), rival.gamma / factor
-    found = _attempt(changed, gamma) and _bisect(changed, gamma / factor, tolerance=factor)
-    return found and replace(rival, K=found.K, gamma=found.gamma)
+    found = _attempt(plant, rival.epsilons, rival.gamma / factor)
+    return found and _bisect(plant, found.epsilons, found.gamma / factor, tolerance=factor)
 
 
-def ever_milder(plant: Plant, solution: Solution) -> Iterator[Realization]:
-    """The solution's controller, then others that ask less and so depend less on rounding."""
-    yield solution.K
+def ever_milder(plant: Plant, solution: Solution) -> Iterator[Solution]:
+    """The solution, then others that ask less and so depend less on rounding."""
+    yield solution
     for step, slack in enumerate(_SLACKS, start=1):
-        epsilon, floor = min(solution.epsilon * 10**step, _EPSILONS[0]), slack * solution.gamma
-        if found := _bisect(regularised(plant, solution.defects, epsilon), floor, floor=floor):
-            yield found.K
+        least = _LIGHTEST if step > 3 else 0  # at first, add no new kind of channel
+        epsilons = np.minimum(np.maximum(solution.epsilons, least) * 10**step, _HEAVIEST)
+        floor = slack * max(solution.gamma, plant.negligible_gamma)
+        if found := _bisect(plant, epsilons, floor, floor=floor):
+            yield found
 
 
-def _least_regularised(
-    plant: Plant, defects: Defects, guess: float | None, largest: float
-) -> Solution | None:
+def _least_regularised(plant: Plant, epsilons: Array, guess: float | None) -> Solution | None:
     """Shrink the extra channels while that pays: smaller ones mean more extreme poles."""
-    if not any(defects):
-        return _bisect(plant, guess)
-    best = None
-    for epsilon in _EPSILONS[largest >= _EPSILONS]:
-        changed = regularised(plant, defects, epsilon)
-        if best and not _attempt(changed, best.gamma / _WORTHWHILE):
+    best = _bisect(plant, epsilons, guess)
+    while epsilons.max() > (_LIGHTEST if best else 1e-4):
+        epsilons = epsilons / 10
+        if best and not _attempt(plant, epsilons, guess := best.gamma / _WORTHWHILE):
             break
-        if found := _bisect(changed, best.gamma / _WORTHWHILE if best else guess):
-            best = replace(found, defects=defects, epsilon=epsilon)
-        elif epsilon < 1e-3:
-            break
-    return best
+        best = _bisect(plant, epsilons, guess) or best
+    return best and _regrown(plant, best)
+
+
+def _regrown(plant: Plant, solution: Solution) -> Solution:
+    """Enlarge again those channels that had only shrunk along with a costlier one."""
+    if sum(solution.defects) < 2:
+        return solution
+    gamma = _TOLERANCE * max(solution.gamma, plant.negligible_gamma)
+    for growth in 10.0 ** np.eye(len(solution.epsilons))[list(solution.defects)]:
+        while (epsilons := solution.epsilons * growth).max() < 2 * _HEAVIEST:
+            if not (found := _attempt(plant, epsilons, gamma)):
+                break
+            solution = _attempt(plant, epsilons, _TOLERANCE * gamma) or found
+    return solution
 
 
 def _bisect(
-    plant: Plant, guess: float | None, *, tolerance: float = _TOLERANCE, floor: float = 0.0
+    plant: Plant,
+    epsilons: Array,
+    guess: float | None,
+    *,
+    tolerance: float = _TOLERANCE,
+    floor: float = 0.0,
 ) -> Solution | None:
     """Bracket the optimum with growing steps from `guess`, narrow the bracket, and back off."""
-    typical = _typical_gamma(plant)
+    typical = plant.typical_gamma
     gamma, step = (guess, max(tolerance, 1.02)) if guess else (typical, 4.0)
-    low = max(floor, _RESOLUTION * typical)
+    low = max(floor, plant.negligible_gamma)
     gamma, high, best = max(gamma, low), np.inf, None
-    while high > tolerance * low and low < typical / _RESOLUTION**2:
-        if found := _attempt(plant, gamma):
+    while high > tolerance * low and low < 1e16 * typical:
+        if found := _attempt(plant, epsilons, gamma):
             best, high = found, min(gamma, found.gamma)
         else:
             low = gamma
         gamma = low * step if best is None else max(high / step, np.sqrt(low * high))
         step = min(step**2, 1e3)
     # At the optimum itself a pole of the controller goes to infinity.
-    return best and (_attempt(plant, _TOLERANCE * max(high, low)) or best)
+    return best and (_attempt(plant, epsilons, _TOLERANCE * max(high, low)) or best)
 
 
-def _typical_gamma(plant: Plant) -> float:
-    """The gain from w to z in the open loop, or else that through a loop of gain 1."""
-    gains, nz, nw = plant.gains, plant.nz, plant.nw
-    through_loop = sizes(gains[:nz, nw:]) * sizes(gains[nz:, :nw]) / sizes(gains[nz:, nw:])
-    return float(np.linalg.norm(gains[:nz, :nw]) or through_loop)
-
-
-def _attempt(plant: Plant, gamma: float) -> Solution | None:
+def _attempt(plant: Plant, epsilons: Array, gamma: float) -> Solution | None:
     """The central controller for `gamma`, if it does stabilise the plant and achieve it."""
-    if not gamma:
+    if gamma < plant.negligible_gamma:
         return None
+    plant = regularised(plant, epsilons)
     P, nz, nw, root = plant.P, plant.nz, plant.nw, np.sqrt(gamma)
     # Units in which γ is 1, and so are the direct terms from u to z and from w to y.
     y, u = root / sizes(P.D[nz:, :nw], axis=1), root / sizes(P.D[:nz, nw:], axis=0)
@@ -119,4 +130,4 @@ def _attempt(plant: Plant, gamma: float) -> Solution | None:
     loop = plant.holding(P).closed(K)
     if not is_stable(loop) or not (achieved := peak_gain(loop)) < 1.001:
         return None
-    return Solution(feed_back(K, -D22).scaled(u, y), float(gamma * achieved))
+    return Solution(feed_back(K, -D22).scaled(u, y), float(gamma * achieved), epsilons)

@@ -67,9 +67,9 @@ def hinfsyn(P: Any, nmeas: int, ncon: int) -> HinfDesign:
     plant = problem.prepared.plant
     solution = near_optimal(plant)
     result = solution and problem.verify(ever_milder(plant, solution))
-    if not solution or not result:
+    if not result:
         raise problem.failure()
     frequency = float(true_frequency(np.array(result.peak.where), result.K.dt))
-    info = HinfInfo(frequency, problem.announce(plant, solution))
+    info = HinfInfo(frequency, problem.announce(plant, result.solution))
     CL = from_lft(result.loop).nominal
     return HinfDesign(problem.exported(result.K), CL, result.peak.bound, info)

@@ -98,7 +98,11 @@ def _copy_unseen(
             "belongs to a weight, make the weight stable"
         )
     T, L, F = observer
-    N, (ny, nu) = T @ P.B[:, nw:] - L @ P.D[nz:, nw:], (plant.nmeas, plant.ncon)
+    B, D, (ny, nu) = P.B[:, nw:], P.D[nz:, nw:], (plant.nmeas, plant.ncon)
+    # What should be zero is made so, or the copy of an integrator would leak.
+    N = T @ B - L @ D
+    N *= abs(N) > _HIDDEN * (np.outer(sizes(T, axis=1), sizes(B, axis=0)) + abs(L) @ abs(D))
+    poles_matrix *= abs(poles_matrix) > width
     # From [y, u] to [u, y + Fξ], to be closed by the controller of the changed plant.
     swap = np.roll(np.eye(ny + nu), nu, axis=0)
     copy = Realization(poles_matrix, np.hstack([L, N]), np.pad(F, ((nu, 0), (0, 0))), swap)
@@ -158,4 +162,4 @@ def without_cancelled(loop: Realization, count: int) -> Realization | None:
     )
     omega = 1.2345 * corner_frequencies(rest)
     residue, size = (abs(response(part, omega)).max(axis=0) for part in (cancelled, rest))
-    return rest if (residue <= 1e-6 * size + 1e-12 * size.max()).all() else None
+    return rest if (residue <= 1e-5 * size + 1e-12 * size.max()).all() else None

@@ -1,6 +1,6 @@
 """μ synthesis: a controller whose performance is guaranteed on a whole uncertain set."""
 
-from itertools import islice, takewhile
+from itertools import islice
 from typing import Any
 
 from .._arrays import whole
@@ -99,7 +99,7 @@ def musyn(
     copies = len(problem.prepared.copied)
     history = tuple(Iteration(r.solution.gamma, r.mu, r.solution.K.order + copies) for r in rounds)
     info = MuInfo(
-        curve.peak_frequency, history, problem.announce(best.scaled, best.solution), curve
+        curve.peak_frequency, history, problem.announce(best.scaled, result.solution), curve
     )
     CL = from_lft(result.loop)
     K = problem.exported(result.K)
@@ -144,9 +144,9 @@ def _best_verified(problem: Problem, candidates: list[Round]) -> tuple[Round, Ve
     for candidate in sorted(candidates, key=lambda r: r.mu):
         if best and best[1].peak.bound <= 1.002 * candidate.mu:
             break
-        controllers = ever_milder(candidate.scaled, candidate.solution)
-        allowed = takewhile(lambda K: K.order <= candidate.solution.K.order, controllers)
-        result = problem.verify(allowed, candidate.scalings)
+        is_reduced = candidate.solution.K.order < candidate.scaled.P.order
+        milder = ever_milder(candidate.scaled, candidate.solution)
+        result = problem.verify(islice(milder, 1 if is_reduced else None), candidate.scalings)
         if result and (not best or result.peak.bound < best[1].peak.bound):
             best = candidate, result
     if best is None:

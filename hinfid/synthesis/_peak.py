@@ -16,7 +16,9 @@ from ._sweep import Sweep, contains
 
 _PATIENCE = 40  # intervals after which the tolerance doubles, so that a flat curve ends too
 _ROUNDS = 200
-_JITTER = 32 * np.finfo(float).eps
+_SUMMITS = 8
+_JITTER = 8 * np.finfo(float).eps
+_SAFETY = 4  # on the effect of one jitter, which is only a sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,11 @@ class Peak:
     rounding: float
     nu: Array
     values: Array
+
+    @property
+    def cautious(self) -> float:
+        """The bound with a far wider allowance, by which to choose between designs."""
+        return self.bound + 10 * self.rounding
 
     @property
     def where(self) -> float:
@@ -58,17 +65,38 @@ def proven_peak(sweep: Sweep, structure: Structure, twin: Realization | None = N
         # A rational function that vanishes on the whole grid vanishes everywhere.
         return Peak(float(peak), 0.0, nu, values)
     error = Sweep(twin or jittered(sweep.system))(nu) - M
-    share = float(spectral_norm(structure.scaled(error, logs, peak)).max())
-    level, nu, values = _cover(sweep, structure, values, logs)
+    share = _SAFETY * float(spectral_norm(structure.scaled(error, logs, peak)).max())
+    level, nu, values = _cover(sweep, structure, *_with_summits(sweep, structure, values, logs))
     nu, first = np.unique(nu, return_index=True)
     return Peak(level * (1 + share), level * share, nu, values[first])
 
 
-def _cover(
+def _with_summits(
     sweep: Sweep, structure: Structure, values: Array, logs: Array
-) -> tuple[float, Array, Array]:
-    """A level that is proven everywhere, and the grid and its values with all probes added."""
+) -> tuple[Array, Array, Array]:
+    """The grid with its values and scalings, refined round the highest local maxima.
+
+    This guards the proof: on a nearly flat curve the Hamiltonian's eigenvalues are inexact.
+    """
     nu = sweep.grid
+    for _ in range(3):
+        inner = np.arange(2, len(nu) - 2)
+        summits = inner[values[inner] >= np.maximum(values[inner - 1], values[inner + 1])]
+        summits = summits[np.argsort(-values[summits])[:_SUMMITS]]
+        summits = summits[values[summits] > 0.98 * values.max()]
+        if not len(summits):
+            break
+        probes = np.linspace(nu[summits - 1], nu[summits + 1], 10)[1:-1].ravel()
+        found, scalings = structure.bound(sweep(probes), values.max())
+        nu, first = np.unique(np.append(nu, probes), return_index=True)
+        values, logs = np.append(values, found)[first], np.vstack([logs, scalings])[first]
+    return nu, values, logs
+
+
+def _cover(
+    sweep: Sweep, structure: Structure, nu: Array, values: Array, logs: Array
+) -> tuple[float, Array, Array]:
+    """A level that is proven everywhere, and the frequencies and values with all probes added."""
     probes, logs = nu[[values.argmax()]], logs[[values.argmax()]]
     tolerance = 1e-6 if len(structure.blocks) == 1 else 5e-4
     unproven, tests = np.array([[0, np.inf]]), 0

@@ -30,7 +30,7 @@ class Plant:
     def nw(self) -> int:
         return self.P.shape[1] - self.ncon
 
-    @property
+    @cached_property
     def T(self) -> Plant:
         """The dual plant, whose controllers are the transposes of this one's."""
         return Plant(self.P.T, self.ncon, self.nmeas)
@@ -44,15 +44,27 @@ class Plant:
     @cached_property
     def gains(self) -> Array:
         """The typical gain from each input to each output, among the plant's own frequencies."""
-        return typical_gains(self.P)
+        return np.median(self._samples, axis=0)
 
+    @cached_property
+    def typical_gamma(self) -> float:
+        """The gain from w to z in the open loop, or else that through a loop of gain 1."""
+        gains, nz, nw = self.gains, self.nz, self.nw
+        through_loop = sizes(gains[:nz, nw:]) * sizes(gains[nz:, :nw]) / sizes(gains[nz:, nw:])
+        return float(np.linalg.norm(gains[:nz, :nw]) or through_loop)
 
-def typical_gains(system: Realization) -> Array:
-    """The median gain of each entry of a continuous system."""
-    corners = corner_frequencies(system)
-    # Off the axis and off the round numbers, no pole or zero is ever hit.
-    points = np.exp(1.2345j) * np.geomspace(corners[0] / 3, corners[-1] * 3, 9)
-    return np.median(abs(Resolvent(system.A, system.B)(points, system.C) + system.D), axis=0)
+    @cached_property
+    def negligible_gamma(self) -> float:
+        """A γ as good as 0. Where 0 is the optimum, only huge gains would come nearer to it."""
+        least = np.linalg.norm(self._samples[:, : self.nz, : self.nw], axis=(1, 2)).min()
+        return max(1e-4 * float(least), 1e-10 * self.typical_gamma)
+
+    @cached_property
+    def _samples(self) -> Array:
+        P, corners = self.P, corner_frequencies(self.P)
+        # Off the axis and off the round numbers, no pole or zero is ever hit.
+        points = np.exp(1.2345j) * np.geomspace(corners[0] / 3, corners[-1] * 3, 9)
+        return abs(Resolvent(P.A, P.B)(points, P.C) + P.D)
 
 
 def sizes(matrix: Array, axis: int | None = None) -> Array:

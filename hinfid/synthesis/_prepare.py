@@ -55,10 +55,15 @@ def _faster(system: Realization, rate: float) -> Realization:
 
 def _well_scaled(plant: Plant) -> Plant:
     """Scale the states as if all inputs and outputs had like units, and leave those unchanged."""
-    rows, columns = np.ones(plant.P.shape[0]), np.ones(plant.P.shape[1])
-    for _ in range(10):
-        rows = 1 / sizes(plant.gains * columns, axis=1)
-        columns = 1 / sizes(plant.gains * rows[:, None], axis=0)
+    gains, nz, nw = plant.gains, plant.nz, plant.nw
+    # The control loop comes first; the other signals are then measured against it.
+    y, u = np.ones(plant.nmeas), np.ones(plant.ncon)
+    for _ in range(5):
+        y = 1 / sizes(gains[nz:, nw:] * u, axis=1)
+        u = 1 / sizes(gains[nz:, nw:] * y[:, None], axis=0)
+    columns = np.append(1 / sizes(gains[nz:, :nw] * y[:, None], axis=0), u)
+    rows = 1 / sizes(gains * columns, axis=1)
+    columns = 1 / sizes(gains * rows[:, None], axis=0)
     return plant.holding(balanced(plant.P.scaled(rows, columns)).scaled(1 / rows, 1 / columns))
 
 

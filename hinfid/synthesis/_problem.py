@@ -30,8 +30,9 @@ _FIRM = 1e-3  # the share of a bound that may be an allowance for rounding
 
 @dataclass(frozen=True, eq=False)
 class Verified:
-    """A controller, its stable closed loop with the plant as given, and that loop's bound."""
+    """A solution, its controller for the plant as given, their stable loop and its bound."""
 
+    solution: Solution
     K: Realization
     loop: Lft
     peak: Peak
@@ -60,25 +61,26 @@ class Problem:
         self.measurements = labels(given.outputs, "y", given.shape[0])[errors:]
 
     def verify(
-        self, controllers: Iterable[Realization], scalings: Sequence[Scaling] = ()
+        self, solutions: Iterable[Solution], scalings: Sequence[Scaling] = ()
     ) -> Verified | None:
-        """The first controller whose bound holds firmly on the given plant, or else the best.
+        """The lowest bound on the given plant, up to the first solution whose bound is firm.
 
-        The controllers and the design's `scalings` are those of the prepared plant. Scalings do
+        The solutions and the design's `scalings` are those of the prepared plant. Scalings do
         not change μ, but they make the proof much shorter.
         """
         helps = [self.prepared.retimed(d.system()) for d in scalings]
-        results = []
-        for K in controllers:
-            if result := self._verified(K, helps):
-                if result.peak.rounding <= _FIRM * result.peak.bound:
-                    return result
-                results.append(result)
-        return min(results, key=lambda result: result.peak.bound, default=None)
+        best = None
+        for solution in solutions:
+            result = self._verified(solution, helps)
+            if result and (not best or result.peak.cautious < best.peak.cautious):
+                best = result
+            if result and result.peak.rounding <= _FIRM * result.peak.bound:
+                break
+        return best
 
-    def _verified(self, K: Realization, scalings: list[Realization]) -> Verified | None:
+    def _verified(self, solution: Solution, scalings: list[Realization]) -> Verified | None:
         try:
-            K = self.prepared.restore(K)
+            K = self.prepared.restore(solution.K)
             loop = self._stable_loop(self.given.M, K)
             twin = self._stable_loop(jittered(self.given.M), jittered(K))
         except (DataError, np.linalg.LinAlgError):  # an algebraic loop without a solution
@@ -87,7 +89,7 @@ class Problem:
             return None
         M, N = (scaled_system(x.M[self._counted], self.structure, scalings) for x in (loop, twin))
         peak = proven_peak(Sweep(M), self.structure, N)
-        return Verified(K, loop, peak) if np.isfinite(peak.bound) else None
+        return Verified(solution, K, loop, peak) if np.isfinite(peak.bound) else None
 
     def _stable_loop(self, P: Realization, K: Realization) -> Lft | None:
         loop = close_lower(replace(self.given, M=P), Lft(K))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Array
 from .._lti import Realization
 from ._modes import unseen_modes
 from ._plant import Plant, sizes
@@ -18,13 +19,10 @@ _SINGULAR = 1e-8  # direct feedthrough below this share of the typical gain coun
 class Defects(NamedTuple):
     """Which assumptions a plant breaks."""
 
-    free_control: bool = False
-    unweighted_pole: bool = False
-    clean_measurement: bool = False
-    unexcited_pole: bool = False
-
-
-NO_DEFECT, EVERY_DEFECT = Defects(), Defects(True, True, True, True)
+    free_control: bool
+    unweighted_pole: bool
+    clean_measurement: bool
+    unexcited_pole: bool
 
 
 def find_defects(plant: Plant) -> Defects:
@@ -52,26 +50,27 @@ def _has_unweighted_pole(plant: Plant) -> bool:
     return bool((poles.real <= 1e-6 * np.maximum(abs(poles), 1)).any())
 
 
-def regularised(plant: Plant, defects: Defects, epsilon: float) -> Plant:
-    """The plant with a channel of relative size `epsilon` against each defect."""
-    if not any(defects):
+def regularised(plant: Plant, epsilons: Array) -> Plant:
+    """The plant with a channel against each field of `Defects`, of relative size `epsilons`."""
+    if not epsilons.any():
         return plant
-    errors = _extra_errors(plant, defects.free_control, defects.unweighted_pole)
-    disturbances = _extra_errors(plant.T, defects.clean_measurement, defects.unexcited_pole).T
-    P = plant.P
-    B, C = np.hstack([epsilon * disturbances.B, P.B]), np.vstack([epsilon * errors.C, P.C])
-    corner = np.zeros((errors.shape[0], disturbances.shape[1]))
-    D = np.block([[corner, epsilon * errors.D], [epsilon * disturbances.D, P.D]])
+    errors, disturbances = (
+        _extra_errors(plant, epsilons[:2]),
+        _extra_errors(plant.T, epsilons[2:]).T,
+    )
+    P, corner = plant.P, np.zeros((errors.shape[0], disturbances.shape[1]))
+    B, C = np.hstack([disturbances.B, P.B]), np.vstack([errors.C, P.C])
+    D = np.block([[corner, errors.D], [disturbances.D, P.D]])
     return plant.holding(Realization(P.A, B, C, D))
 
 
-def _extra_errors(plant: Plant, on_controls: bool, on_measurements: bool) -> Realization:
-    """Outputs u and y, or those asked for, each about as large as the errors that u causes."""
+def _extra_errors(plant: Plant, epsilons: Array) -> Realization:
+    """Outputs u and y, each `epsilons` times as large as the errors that u causes."""
     P, nz, nw = plant.P, plant.nz, plant.nw
     cost = sizes(plant.gains[:nz, nw:], axis=0)
     reach = sizes(plant.gains[nz:, nw:] / cost, axis=1)
     C = np.vstack([np.zeros((plant.ncon, P.order)), P.C[nz:] / reach[:, None]])
     D = np.zeros((len(C), P.shape[1]))
     D[: plant.ncon, nw:] = np.diag(cost)
-    wanted = np.repeat([on_controls, on_measurements], [plant.ncon, plant.nmeas])
-    return Realization(P.A, P.B, C[wanted], D[wanted])
+    weights = np.repeat(epsilons, [plant.ncon, plant.nmeas])
+    return Realization(P.A, P.B, C, D).scaled(weights)[weights > 0, :]
