@@ -72,4 +72,6 @@ def hinfsyn(P: Any, nmeas: int, ncon: int) -> HinfDesign:
     frequency = float(true_frequency(np.array(result.peak.where), result.K.dt))
     info = HinfInfo(frequency, problem.announce(plant, result.solution))
     CL = from_lft(result.loop).nominal
-    return HinfDesign(problem.exported(result.K), CL, result.peak.bound, info)
+    # Where the errors cancel exactly, what is left of the norm is itself rounding error.
+    gamma = max(result.peak.bound, 1e-8 * plant.negligible_gamma)
+    return HinfDesign(problem.exported(result.K), CL, gamma, info)

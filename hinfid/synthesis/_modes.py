@@ -14,9 +14,9 @@ import numpy as np
 import scipy.linalg as sl
 
 from .._arrays import Array
-from .._lti import Realization, Timebase, balancing, corner_frequencies, lower_lft, response
+from .._lti import Realization, Timebase, corner_frequencies, lower_lft, response
 from ..errors import SynthesisError
-from ._plant import Plant, Restore, rescaled, sizes
+from ._plant import Plant, Restore, balanced_in_any_units, sizes
 from ._sweep import instability, pole_precision
 
 _HIDDEN = 1e-10  # a smaller share of a mode in a signal is rounding error
@@ -143,7 +143,7 @@ def without_cancelled(loop: Realization, count: int) -> Realization | None:
     """A closed loop without its `count` least stable modes, or None if they do not cancel."""
     if not count:
         return loop
-    loop, kept = rescaled(loop, balancing(loop.A)), loop.order - count
+    loop, kept = balanced_in_any_units(loop), loop.order - count
     ranked = np.sort(instability(loop.poles(), loop.dt))
     line = ranked[kept - 1] / 2 if kept else -np.inf
     try:

@@ -83,6 +83,14 @@ def balanced(system: Realization) -> Realization:
     return rescaled(system, scale[:-1] / scale[-1])
 
 
+def balanced_in_any_units(system: Realization) -> Realization:
+    """Like `balanced`, as if every input and output were as large as the dynamics."""
+    system = rescaled(system, balancing(system.A))
+    rate = np.sqrt(np.median(corner_frequencies(system)) * (system.dt or 1))
+    rows, columns = rate / sizes(system.C, axis=1), rate / sizes(system.B, axis=0)
+    return balanced(system.scaled(rows, columns)).scaled(1 / rows, 1 / columns)
+
+
 def rescaled(system: Realization, scale: Array) -> Realization:
     """The same system with each state divided by its `scale`."""
     column = scale[:, None]

@@ -57,6 +57,7 @@ class Problem:
         rows = np.r_[self._counted[0], -self.nmeas : 0]
         columns = np.r_[self._counted[1], -self.ncon : 0]
         self.prepared: Prepared = prepare(Plant(given.M[rows, columns], self.nmeas, self.ncon))
+        self._copied = ", ".join(dict.fromkeys(map(str, self.prepared.copied)))
         self.controls = labels(given.inputs, "u", given.shape[1])[disturbances:]
         self.measurements = labels(given.outputs, "y", given.shape[0])[errors:]
 
@@ -106,10 +107,10 @@ class Problem:
         """Warn of every assumption that `plant` breaks, and return the messages."""
         notes, defects = [], find_defects(plant)
         edge = "the Nyquist frequency" if self.given.M.dt else "high frequency"
-        if modes := ", ".join(dict.fromkeys(map(str, self.prepared.copied))):
+        if self._copied:
             notes.append(
-                f"feedback cannot move the pole at {modes}, as with an integrating weight, so "
-                "the controller holds a copy of it and CL leaves out the cancelled mode"
+                f"feedback cannot move the pole at {self._copied}, as with an integrating weight, "
+                "so the controller holds a copy of it and CL leaves out the cancelled mode"
             )
         if (index := free_control(plant)) is not None:
             notes.append(
@@ -141,6 +142,12 @@ class Problem:
         return tuple(notes)
 
     def failure(self) -> SynthesisError:
+        if self._copied:
+            return SynthesisError(
+                f"feedback cannot move the mode at {self._copied}, which is not stable, and no "
+                "controller was found that cancels it. If it belongs to the plant, add an "
+                "actuator or a sensor for it; if to a weight, make the weight stable"
+            )
         return SynthesisError(
             "no controller passed the check of stability and gain on this plant. An unstable "
             "mode may be nearly out of reach of the controls or the measurements, or the poles "
