@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import grey_closing
 
-from .._arrays import Array, gain, inverse, real_rows, spectral_norm
+from .._arrays import Array, gain, inverse, spectral_norm
 from ._basis import functions, orthonormalised
 from ._costs import reference
 from ._curves import Curves
 from ._objective import Objective, product, squared_gains
 
-_KEPT = 0.7  # outside the band, the weight keeps this much of its value at the edge,
-_LEASH = 0.1  # and the nominal may grow tenfold before the weight must grow with it
+_KEPT = 0.7  # outside the band, the radius keeps this much of its value at the edge,
+_KEPT_RELATIVE = (0.1, 0.7)  # and, below and above, this much of its ratio to the gain
 _SIGMAS = 5  # on the scatter, which reads low: no dip below that is believed
 _BRIDGE = 41  # frequencies, guards included: a narrower dip in the errors is bridged,
 _BRIDGED = 0.9  # at this fraction of its rims, so that the rims themselves can still sink
@@ -45,6 +45,14 @@ class Draft:
         """Of each curve at each frequency, with the floor counted in; 0 where there is no value."""
         return _excess(_plain(curves, self.L), self.theta(curves.s), curves)
 
+    def room(self, curves: Curves) -> Array:
+        """The weight that the set must have where no measurement asks for it; zero elsewhere."""
+        theta, ny, outside = self.theta(curves.s), len(self.L), curves.side != 0
+        least = _bridges(curves, theta[:, ny:], self.excess(curves))
+        pull, floor = _beyond(curves, product(self.L, curves.filled), theta[:, ny:])
+        least[outside] = np.linalg.qr(np.hstack([pull * theta[outside, :ny], floor]), mode="r")
+        return least
+
     def holding(self, curves: Curves) -> "Draft":
         """The draft with its weight scaled so that it just holds the curves."""
         coefficients = self.coefficients.copy()
@@ -53,36 +61,40 @@ class Draft:
 
 
 def objective_for(curves: Curves, L: Array, theta: Array, cost: str, power: float) -> Objective:
-    """The objective near this Θ. One more curve, with no pull on the nominal, asks for `room`."""
-    plain, weight = _plain(curves, L, power), theta[:, len(L) :]
-    least = room(curves, weight, _excess(plain, theta, curves))
-    scale = plain.mean_excess(theta)  # on the weight, for it to hold the curves in the mean
-    least[curves.side != 0] *= scale
+    """The objective near this Θ. One more curve, with no pull on the nominal, bridges dips."""
+    plain, weight, outside = _plain(curves, L, power), theta[:, len(L) :], curves.side != 0
     targets = np.concatenate([plain.targets, plain.targets[:1]])
     pull = np.concatenate([plain.pull, 0.0 * plain.pull[:1]])
-    floor = np.concatenate([plain.floor, [least]])
-    for side, edge in zip((-1, 1), curves.edges, strict=True):
-        outside = curves.side == side
-        thinness = spectral_norm(plain.targets[:, edge] @ inverse(weight[edge])).max()
-        pull[:, outside] = _LEASH / max(thinness / scale, 1)
-        floor[:, outside] = least[outside]
+    floor = np.concatenate([plain.floor, [_bridges(curves, weight, _excess(plain, theta, curves))]])
+    holding = weight * plain.mean_excess(theta)
+    pull[:, outside], floor[:, outside] = _beyond(curves, plain.targets, holding)
     return Objective(targets, pull, floor, curves.share, reference(cost, curves), power)
 
 
-def room(curves: Curves, weight: Array, excess: Array) -> Array:
-    """A weight that the set must have where no measurement asks for it; zero elsewhere.
+def _beyond(curves: Curves, targets: Array, weight: Array) -> tuple[Array, Array]:
+    """κ and F outside the band, where the target is zero.
 
-    Outside the band it follows the weight at the edge. Inside, it bridges each dip of the errors
-    below the noise: such a dip is chance, and the next measurement fills it.
+    F keeps the radius from collapsing. κ does so for the radius relative to the nominal, or a
+    controller would count on whatever resonance the fit invents there.
+    """
+    edge_weight = weight[curves.edges]
+    thinness = spectral_norm(targets[:, curves.edges] @ inverse(edge_weight)).max(axis=0)
+    pull = np.array(_KEPT_RELATIVE) / np.maximum(thinness, 1)
+    floor = _KEPT * np.linalg.qr(np.hstack([edge_weight.real, edge_weight.imag]), mode="r")
+    edge = (curves.side[curves.side != 0] + 1) // 2
+    return pull[edge, None, None], floor[edge]
+
+
+def _bridges(curves: Curves, weight: Array, excess: Array) -> Array:
+    """A floor over each dip of the errors below the noise, and zero elsewhere.
+
+    Such a dip is chance, and the next measurement fills it.
     """
     band, size = curves.side == 0, gain(weight)
-    errors = (excess.max(axis=0) * size)[band]
-    noise = _SIGMAS * curves.scatter[band]
+    errors, noise = (excess.max(axis=0) * size)[band], _SIGMAS * curves.scatter[band]
     bridged = np.minimum(_BRIDGED * grey_closing(errors, _BRIDGE, mode="nearest"), noise)
     least = np.zeros_like(weight)
     least[band] = (bridged * (bridged > errors) / size[band])[:, None, None] * weight[band]
-    for side, edge in zip((-1, 1), curves.edges, strict=True):
-        least[curves.side == side] = _KEPT * np.linalg.qr(real_rows(weight[edge].T[None]), mode="r")
     return least
 
 

@@ -12,7 +12,7 @@ from ..quadric._program import OptimalInclusion, narrowest, warn_of_gap
 from ..uncertain._report import CriticalPoint
 from ._costs import cost_of, reference
 from ._curves import Curves
-from ._draft import Draft, room
+from ._draft import Draft
 from ._objective import product
 
 _ROUNDS = 30  # of reweighting, at most
@@ -49,7 +49,7 @@ def cover_draft(curves: Curves, basis: Realization, draft: Draft, cost: str, sol
     left = np.linalg.inv(draft.L)
     own = _demands(curves, curves.floor, left)
     suspicion = excess[own.curve, own.node]
-    least = room(curves, weight, excess)
+    least = draft.room(curves)
     # Where noise is forgiven, the errors are no measure of the room that is needed.
     node = np.flatnonzero(least.any(axis=(1, 2)) & ((curves.side != 0) | (curves.noise is None)))
     discs = np.broadcast_to(-left @ left.T / len(left), (len(node), *left.shape))
