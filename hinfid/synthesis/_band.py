@@ -8,13 +8,14 @@ from ..errors import _warn
 from ..uncertain._algebra import Band
 
 _EXCESS = 1.25  # a good design's curve is flat, so only a clearly higher peak is news
+_REACH = 1.25  # a third of an octave beyond an edge still counts as measured
 
 
 def check_peak(band: Band, omega: Array, values: Array, result: str) -> None:
     """Warn if the curve is clearly higher outside the band than anywhere inside."""
     if band is None or not np.isfinite(values).all():
         return
-    inside = (band[0] <= omega) & (omega <= band[1])
+    inside = _is_near(band, omega)
     at_edges = np.interp(band, omega[:-1], values[:-1])
     if values.max() > _EXCESS * max(values[inside].max(initial=0), *at_edges):
         _warn(
@@ -32,12 +33,16 @@ def check_crossover(band: Band, loop: Realization, omega: Array) -> None:
         values = response(loop, omega)
     finite = np.isfinite(values).all(axis=(1, 2))
     active = omega[finite][abs(np.linalg.eigvals(values[finite])).max(axis=1) > 1]
-    if active.size and not band[0] <= active[-1] <= band[1]:
+    if active.size and not _is_near(band, active[-1]):
         _warn(
             f"the loop gain exceeds 1 up to {active[-1]:.4g} rad/s, outside {_describe(band)}; "
             "the model is only an extrapolation there, so measure over a wider range, or "
             "change the weights to bring the crossover into the band"
         )
+
+
+def _is_near(band: tuple[float, float], omega: Array) -> Array:
+    return (band[0] / _REACH <= omega) & (omega <= band[1] * _REACH)
 
 
 def _describe(band: tuple[float, float]) -> str:

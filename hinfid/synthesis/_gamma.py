@@ -80,13 +80,11 @@ def _regrown(plant: Plant, solution: Solution) -> Solution:
     """Enlarge again those channels that had only shrunk along with a costlier one."""
     if sum(solution.defects) < 2:
         return solution
-    gamma = _TOLERANCE * max(solution.gamma, plant.negligible_gamma)
-    for growth in 10.0 ** np.eye(len(solution.epsilons))[list(solution.defects)]:
-        while (epsilons := solution.epsilons * growth).max() < 2 * _HEAVIEST:
-            if not (found := _attempt(plant, epsilons, gamma)):
-                break
-            solution = _attempt(plant, epsilons, _TOLERANCE * gamma) or found
-    return solution
+    epsilons, gamma = solution.epsilons, _TOLERANCE * max(solution.gamma, plant.negligible_gamma)
+    for growth in 10.0 ** np.eye(len(epsilons))[list(solution.defects)]:
+        while max(epsilons * growth) < 2 * _HEAVIEST and _attempt(plant, epsilons * growth, gamma):
+            epsilons = epsilons * growth
+    return (epsilons is not solution.epsilons and _bisect(plant, epsilons, gamma)) or solution
 
 
 def _bisect(

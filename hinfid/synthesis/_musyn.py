@@ -14,6 +14,8 @@ from ._problem import Problem, Verified
 from ._reduce import reduced_rounds
 from ._results import Curve, Iteration, MuDesign, MuInfo
 
+_TIE = 1.002  # of designs this close in μ, the one with fewest states wins
+
 
 @single_thread()
 def musyn(
@@ -140,9 +142,12 @@ def _candidates(problem: Problem, rounds: list[Round], order: int | None) -> lis
 
 def _best_verified(problem: Problem, candidates: list[Round]) -> tuple[Round, Verified]:
     """The lowest proven μ. A grid's μ is never above the proven one, so few need the proof."""
+    as_good = _TIE * min((candidate.mu for candidate in candidates), default=0)
     best: tuple[Round, Verified] | None = None
-    for candidate in sorted(candidates, key=lambda r: r.mu):
-        if best and best[1].peak.bound <= 1.002 * candidate.mu:
+    for candidate in sorted(
+        candidates, key=lambda r: (max(r.mu, as_good), r.solution.K.order, r.mu)
+    ):
+        if best and best[1].peak.bound <= _TIE**2 * candidate.mu:
             break
         is_reduced = candidate.solution.K.order < candidate.scaled.P.order
         milder = ever_milder(candidate.scaled, candidate.solution)

@@ -21,6 +21,7 @@ class Plant:
     P: Realization
     nmeas: int
     ncon: int
+    span: tuple[float, float] | None = None  # where gains count; by default, among the poles
 
     @property
     def nz(self) -> int:
@@ -33,7 +34,7 @@ class Plant:
     @cached_property
     def T(self) -> Plant:
         """The dual plant, whose controllers are the transposes of this one's."""
-        return Plant(self.P.T, self.ncon, self.nmeas)
+        return Plant(self.P.T, self.ncon, self.nmeas, self.span)
 
     def holding(self, P: Realization) -> Plant:
         return replace(self, P=P)
@@ -61,7 +62,7 @@ class Plant:
 
     @cached_property
     def _samples(self) -> Array:
-        P, corners = self.P, corner_frequencies(self.P)
+        P, corners = self.P, self.span or corner_frequencies(self.P)
         # Off the axis and off the round numbers, no pole or zero is ever hit.
         points = np.exp(1.2345j) * np.geomspace(corners[0] / 3, corners[-1] * 3, 9)
         return abs(Resolvent(P.A, P.B)(points, P.C) + P.D)

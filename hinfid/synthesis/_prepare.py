@@ -39,7 +39,8 @@ def prepare(given: Plant) -> Prepared:
     plant = plant.holding(to_continuous(plant.P))
     corners = corner_frequencies(plant.P)
     rate = float(np.sqrt(corners[0] * corners[-1]))
-    plant = _well_scaled(plant.holding(_faster(plant.P, 1 / rate)))
+    span = corners[0] / rate, corners[-1] / rate
+    plant = _well_scaled(replace(plant, P=_faster(plant.P, 1 / rate), span=span))
     plant, undo_copies, copied = copy_hidden_modes(plant, lambda s: Mode.of(s * rate, given.P.dt))
 
     def retimed(system: Realization) -> Realization:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 
@@ -13,6 +14,8 @@ from ._mu import Structure
 from ._plant import Plant, sizes
 
 _GOOD_FIT = 0.003  # the share by which a fit may lift the peak above μ
+_POWER = 32  # of the norm over frequency that stands in for the peak; a power of two
+_FAR = 12.0  # a miss in log d beyond which its size does not matter
 _DAMPING = np.log([0.01, 1e3])  # limits; above 1 a section has two real roots
 
 
@@ -93,7 +96,7 @@ class Target:
 
     def excess(self, scaling: Scaling) -> Array:
         """The scaled gain at each frequency, relative to the peak of μ."""
-        miss = np.clip(scaling.log_gain(self.nu)[0] - self.logs, -30, 30)
+        miss = np.clip(scaling.log_gain(self.nu)[0] - self.logs, -_FAR, _FAR)
         return np.hypot(self.mu, self.stiffness * np.sinh(miss))
 
 
@@ -113,7 +116,7 @@ def fit_scaling(target: Target, start: Scaling, order: int) -> Scaling:
     """Refit `start`, then add sections where the fit is worst, while that pays, up to `order`."""
     best = _refined(target, start)
     while best.order + 2 <= order and (cost := _cost(target, best)) > _GOOD_FIT:
-        worst = np.log(target.nu[(target.excess(best) ** 4 - target.mu**4).argmax()])
+        worst = np.log(target.nu[(target.excess(best) ** _POWER - target.mu**_POWER).argmax()])
         trials = (
             _refined(target, Scaling(np.append(best.parameters, [worst, zeta, worst + 1e-3, zeta])))
             for zeta in np.log([1.5, 0.1])
@@ -127,36 +130,40 @@ def fit_scaling(target: Target, start: Scaling, order: int) -> Scaling:
 
 def _cost(target: Target, scaling: Scaling) -> float:
     """By what share the fit lifts the high parts of the curve."""
-    return float(np.linalg.norm(target.excess(scaling), 8) / np.linalg.norm(target.mu, 8) - 1)
+    fitted, best = (np.linalg.norm(x, _POWER) for x in (target.excess(scaling), target.mu))
+    return float(fitted / best - 1)
 
 
 def _refined(target: Target, start: Scaling) -> Scaling:
-    """Least squares on residuals whose squares are what the fit adds to the gain's 8th power."""
+    """Least squares on residuals whose squares are what the fit adds to a power of the gain."""
 
     def residuals(parameters: Array) -> tuple[Array, Array]:
         logs, jacobian = Scaling(parameters).log_gain(target.nu)
-        miss = np.clip(logs - target.logs, -30, 30)
+        miss = np.clip(logs - target.logs, -_FAR, _FAR)
         r = target.stiffness * np.sinh(miss)
-        a, b = target.mu**2 + r**2, target.mu**2
-        emphasis = np.sqrt((a + b) * (a**2 + b**2)) + 1e-100
-        slope = 4 * a**3 / emphasis * target.stiffness * np.cosh(miss)
-        squashed = r * emphasis
-        return np.arcsinh(squashed), (slope / np.hypot(1, squashed))[:, None] * jacobian
+        a, b, p = target.mu**2 + r**2, target.mu**2, _POWER // 2
+        # (aᵖ − bᵖ)/(a − b), without the cancellation
+        factors = [a**k + b**k for k in 2 ** np.arange(np.log2(p))]
+        emphasis = np.prod(np.sqrt(factors), axis=0) + 1e-100
+        slope = a ** (p / 2) / emphasis * p * a ** (p / 2 - 1) * target.stiffness * np.cosh(miss)
+        plain = r * emphasis  # far misses are squashed, so that one does not hide all the others
+        return np.arcsinh(plain), (slope / np.hypot(1, plain))[:, None] * jacobian
 
     span = np.log(target.nu[[0, -1]])
     limits = np.array([[-np.inf, np.inf], *[span, _DAMPING] * start.order]).T
     return Scaling(_levenberg_marquardt(residuals, start.parameters, limits))
 
 
-def _levenberg_marquardt(residuals, x, limits):
+def _levenberg_marquardt(
+    residuals: Callable[[Array], tuple[Array, Array]], x: Array, limits: Array
+) -> Array:
+    """A few damped Gauss–Newton steps, kept within `limits`."""
     x = np.clip(x, *limits)
-    r, J = residuals(x)
-    damping = 1e-2
+    (r, J), damping = residuals(x), 1e-2
     for _ in range(40):
         H = J.T @ J
-        step = np.linalg.solve(
-            H + (damping * H.trace() / len(x) + 1e-300) * np.eye(len(x)), -J.T @ r
-        )
+        H += (damping * H.trace() / len(x) + 1e-300) * np.eye(len(x))
+        step = np.linalg.solve(H, -J.T @ r)
         trial = np.clip(x + step / max(1, abs(step).max() / 2), *limits)
         r_new, J_new = residuals(trial)
         gain = 1 - (r_new @ r_new) / (r @ r + 1e-300)
