@@ -84,6 +84,14 @@ def times(matrix: Array, stack: Array) -> Array:
     return flat.reshape(count, columns, len(matrix)).mT
 
 
+def product(left: Array, right: Array) -> Array:
+    """`left @ right`, and much quicker for stacks with an inner size of 1 or 2."""
+    if left.shape[-1] > 2:
+        return left @ right
+    total = left[..., :1] * right[..., :1, :]
+    return total if left.shape[-1] == 1 else total + left[..., 1:] * right[..., 1:, :]
+
+
 def real_rows(stack: Array) -> Array:
     """The columns of a stack of matrices as real rows: R with RᵀR = Σ Re(mᵢ mᵢ*)."""
     rows = stack.mT.reshape(-1, stack.shape[1])

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import grey_closing
 
-from .._arrays import Array, gain, inverse, spectral_norm
+from .._arrays import Array, gain, inverse, product, spectral_norm
 from ._basis import functions, orthonormalised
 from ._costs import reference
 from ._curves import Curves
-from ._objective import Objective, product, squared_gains
+from ._objective import Objective, squared_gains
 
 _KEPT = 0.7  # outside the band, the radius keeps this much of its value at the edge,
 _KEPT_RELATIVE = (0.1, 0.7)  # and, below and above, this much of its ratio to the gain

@@ -6,7 +6,7 @@ from typing import Any
 import control as ct
 
 from .._arrays import choice, scalar, whole
-from .._lti import Realization, append, realize
+from .._lti import Realization, append, realize, response
 from .._runtime import progress_bar, single_thread
 from ..errors import DataError
 from ..measurements import FrequencyData, frequency_data
@@ -16,7 +16,7 @@ from ..uncertain import UncertainModel
 from ._basis import MAX_BASIS, check_basis_poles
 from ._costs import COSTS
 from ._curves import Curves, curves_of, responses_of
-from ._known import divided, known_factor, same_timebase
+from ._known import divided, is_singular, known_factor, same_timebase
 from ._model import Frame, build_model, times_factor
 from ._order import Poles, find_poles
 from ._program import Cover, cover_basis, cover_draft
@@ -168,5 +168,11 @@ def _given_basis(basis: Any, data: FrequencyData, curves: Curves) -> Realization
         raise DataError(
             f"too few points: {len(curves.omega)} frequencies fix at most "
             f"{2 * len(curves.omega) * inputs} basis functions, and basis has {size}"
+        )
+    blind = data.omega[is_singular(response(system, data.omega).mT)] if size >= inputs else [0]
+    if len(blind):
+        raise DataError(
+            f"basis does not respond to some input at {blind[0]:g} rad/s, so no set on it can "
+            "hold the data there; add functions to it"
         )
     return system

@@ -39,6 +39,12 @@ def finite_response(system: Realization, omega: Array, name: str) -> Array:
     return values
 
 
+def is_singular(matrices: Array) -> Array:
+    """Whether the rows of each matrix are dependent, whatever their sizes."""
+    sizes = np.linalg.norm(matrices, axis=2, keepdims=True)
+    return singular_values(matrices / np.where(sizes, sizes, 1))[:, -1] < 1e-14
+
+
 def known_factor(factor: Any, data: FrequencyData) -> Realization:
     """`fit`'s factor as a square system; the identity if there is none."""
     nu = data.ninputs
@@ -53,8 +59,7 @@ def known_factor(factor: Any, data: FrequencyData) -> Realization:
 def divided(data: FrequencyData, factor: Realization) -> FrequencyData:
     """The data times the inverse of `factor`."""
     values = finite_response(factor, data.omega, "factor")
-    sizes = np.linalg.norm(values, axis=2, keepdims=True)
-    singular = singular_values(values / np.where(sizes, sizes, 1))[:, -1] < 1e-14
+    singular = is_singular(values)
     if singular.any():
         raise DataError(
             f"factor has a zero at {data.omega[singular][0]:g} rad/s, so the data cannot be "

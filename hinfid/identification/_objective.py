@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, adjoint, eigh, inverse
+from .._arrays import Array, adjoint, eigh, inverse, product
 from ._costs import cost_of
 
 
@@ -83,14 +83,6 @@ class Objective:
             hessian += _bending(e, U, bend)
         gradient = gradient.reshape(count, -1)
         return Slope(np.stack([gradient.real, -gradient.imag], axis=1), hessian)
-
-
-def product(left: Array, right: Array) -> Array:
-    """`left @ right`, and much quicker for stacks with an inner size of 1 or 2."""
-    if left.shape[-1] > 2:
-        return left @ right
-    total = left[..., :1] * right[..., :1, :]
-    return total if left.shape[-1] == 1 else total + left[..., 1:] * right[..., 1:, :]
 
 
 def squared_gains(E: Array) -> Array:

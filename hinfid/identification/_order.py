@@ -115,9 +115,12 @@ def _climb(
 
 
 def _aim(coverage: float, count: int) -> float:
-    """More than the wanted coverage, by the doubt that a sample of `count` frequencies leaves."""
+    """More than the wanted coverage, by the doubt that a sample of `count` frequencies leaves.
+
+    Where the coverage allows it, one stray frequency is forgiven: it says little of the others.
+    """
     miss = 1 - (coverage or _USUAL_COVERAGE)
-    return 1 - max(miss - 1.5 * np.sqrt(miss * (1 - miss) / count), miss / 4)
+    return 1 - max(miss - 1.5 * np.sqrt(miss * (1 - miss) / count), min(miss, 1 / count))
 
 
 def _size(draft: Draft, curves: Curves) -> float:

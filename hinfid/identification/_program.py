@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, inverse, real_rows, spectral_norm, times
+from .._arrays import Array, inverse, product, real_rows, spectral_norm, times
 from .._lti import Realization, response
 from ..quadric._points import Points
 from ..quadric._program import OptimalInclusion, narrowest, warn_of_gap
@@ -13,7 +13,6 @@ from ..uncertain._report import CriticalPoint
 from ._costs import cost_of, reference
 from ._curves import Curves
 from ._draft import Draft
-from ._objective import product
 
 _ROUNDS = 30  # of reweighting, at most
 _SETTLED = 1e-3  # a round that gains less than this fraction of size is the last

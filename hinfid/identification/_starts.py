@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._arrays import Array, adjoint, gain
+from .._arrays import Array, adjoint, gain, product
 from ._basis import functions
 from ._curves import Curves
 from ._draft import Draft, fitted, objective_for
-from ._objective import product
 from ._vector_fit import vector_fit
 
 _PLACES = 150  # frequencies at which a new pole is considered,

@@ -7,8 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import DataError, SolverError
-from ._points import Points
-from ._scaling import Solution
+from ._scaling import Scaled, Solution
 
 
 def solver_name(solver: Any) -> str:
@@ -24,7 +23,7 @@ def solver_name(solver: Any) -> str:
     return solver.upper()
 
 
-def solve(points: Points, regressors: Array, tolerance: float, *, name: str) -> Solution:
+def solve(points: Scaled, tolerance: float, *, name: str) -> Solution:
     """Solve Problem 2, at the named solver's own tolerance. Problem 1 has no allowance."""
     import cvxpy as cp
 
@@ -32,24 +31,21 @@ def solve(points: Points, regressors: Array, tolerance: float, *, name: str) -> 
     Z, X_C = cp.Variable((ny + nx, ny + nx), PSD=True), cp.Variable((nx, nx), PSD=True)
     X_B = Z[:ny, :ny]
 
-    def forms(vectors: Array, matrix: Any) -> Any:
-        """vᵢ* M vᵢ for every point, each in real form and flattened to a row."""
-        products = np.einsum("iac,ibd->icdab", vectors.conj(), vectors)
-        products = _real_form((products + products.swapaxes(3, 4)) / 2)
-        return products.reshape(-1, matrix.size) @ cp.vec(matrix, order="C")
-
     size = 1 if columns == 1 else 2 * columns
-    forgiven = np.einsum("iab,cd->icdab", points.allowance, np.eye(size)).reshape(-1, ny * ny)
-    slacks = (
-        forms(regressors @ points.x, X_C)
-        - forms(np.concatenate([points.y, points.x], axis=1), Z)
-        + forgiven @ cp.vec(X_B, order="C")
-    )
+
+    def forms(vectors: Array) -> Array:
+        """The map from M to vᵢ* M vᵢ in real form, for every point: (N, size², entries of M)."""
+        products = np.einsum("iac,ibd->icdab", vectors.conj(), vectors)
+        return _real_form((products + products.swapaxes(3, 4)) / 2).reshape(count, size**2, -1)
+
+    forgiven = np.einsum("iab,icd->icdab", points.allowance, _real_form(points.metric))
+    on_X_C, on_Z = forms(points.regressors @ points.x), forms(np.hstack([points.y, points.x]))
+    slacks = np.concatenate([on_X_C, -on_Z, forgiven.reshape(count, size**2, -1)], axis=2)
+    unknowns = cp.hstack([cp.vec(matrix, order="C") for matrix in (X_C, Z, X_B)])
     if columns == 1:
-        inside = [slacks >= 0]
+        inside = [slacks[:, 0] @ unknowns >= 0]
     else:
-        blocks = (slacks[i * size**2 : (i + 1) * size**2] for i in range(count))
-        inside = [cp.reshape(block, (size, size), order="C") >> 0 for block in blocks]
+        inside = [cp.reshape(slack @ unknowns, (size, size), order="C") >> 0 for slack in slacks]
     # Any fixed trace gives the same inclusion; this one keeps X_C near the identity.
     problem = cp.Problem(cp.Maximize(cp.log_det(X_B)), [cp.trace(X_C) == nx, *inside])
     try:

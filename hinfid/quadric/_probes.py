@@ -32,6 +32,10 @@ class Directions:
         self._read = np.einsum("ak,bk->abk", self.vectors.conj(), self.vectors).reshape(size**2, -1)
         self._duals = np.linalg.pinv(self._read)  # H = Σ (dₖ* H dₖ) dualₖ
 
+    def values(self, matrices: Array) -> Array:
+        """The values of each matrix H."""
+        return (matrices.reshape(-1, self.size**2) @ self._read).real
+
     def matrices(self, values: Array) -> Array:
         """The matrices H that have these values."""
         return (values.reshape(-1, len(self._duals)) @ self._duals).reshape(

@@ -14,9 +14,9 @@ from . import _conic, _structured
 from ._certificate import lower_bound
 from ._inclusion import Inclusion
 from ._points import Points, as_points, energy
-from ._scaling import Scaling, Solution
+from ._scaling import Scaled, Scaling, Solution
 
-Solver = Callable[[Points, Array, float], Solution]
+Solver = Callable[[Scaled, float], Solution]
 
 MAX_REGRESSORS = 500
 _MAX_CONIC_SIZE = 40  # regressors plus outputs; beyond that CVXPY is no use as a fallback
@@ -162,7 +162,7 @@ def _on_working_set(
     batch = len(chosen)
     for _ in range(_ROUNDS):
         subset = points[chosen]
-        solution = solve(scaling.apply(subset), scaling.regressors, tolerance)
+        solution = solve(scaling.apply(subset), tolerance)
         A, B, C, multipliers = scaling.restore(solution, subset)
         demand = points.demand(A, B, C)
         missed = np.setdiff1d(np.flatnonzero(demand > 1 + tolerance), chosen, assume_unique=True)

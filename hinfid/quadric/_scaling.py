@@ -6,11 +6,21 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as sl
 
-from .._arrays import Array, psd_root, real_rows, times
+from .._arrays import Array, adjoint, product, psd_root, real_rows, times
 from ..errors import DataError
 from ._points import Points, energy
 
 _RANK = 1e-12  # a singular value this far below the largest is rounding
+
+
+class Scaled(NamedTuple):
+    """What a solver gets: constraints Eᵢ* X_B Eᵢ ⪯ xᵢ* X_C xᵢ + tr(Sᵢ X_B) Mᵢ, as in `Points`."""
+
+    x: Array  # (N, nx, columns), white; the cost is the trace of X_C for `regressors @ x`
+    y: Array  # (N, ny, columns)
+    allowance: Array  # (N, ny, ny): S
+    metric: Array  # (N, columns, columns): M
+    regressors: Array  # (nx, nx)
 
 
 class Solution(NamedTuple):
@@ -57,13 +67,15 @@ class Scaling:
         shrink = np.sqrt(rank)  # so that a white regressor has length near 1, like x
         return cls(whiten / shrink, regressors * shrink, frame.T, fitted.T @ whiten, colour)
 
-    def apply(self, points: Points) -> Points:
-        size, inverse = _lengths(points), np.linalg.inv(self.colour)
+    def apply(self, points: Points) -> Scaled:
+        unit, inverse = _unit(points), np.linalg.inv(self.colour)
         residual = points.y - times(self.centre, points.x)
-        return Points(
-            times(self.whiten, points.x) / size,
-            times(inverse, residual) / size,
-            inverse @ points.allowance @ inverse.T / size**2,
+        return Scaled(
+            product(times(self.whiten, points.x), unit),
+            product(times(inverse, residual), unit),
+            inverse @ points.allowance @ inverse.T,
+            product(adjoint(unit), unit),
+            self.regressors,
         )
 
     def restore(self, solution: Solution, points: Points) -> tuple[Array, Array, Array, Array]:
@@ -74,29 +86,32 @@ class Scaling:
         # A trace of every regressor keeps Cx from zero, so that scaling C can mend any miss.
         C = psd_root(solution.X_C)
         C = np.vstack([C, 1e-6 * np.linalg.norm(C) / np.sqrt(len(C)) * np.eye(len(C))])
+        unit = _unit(points)
         return (
             self.centre + self.colour @ A @ self.whiten,
             self.colour @ np.linalg.inv(root),
             np.linalg.qr(C, mode="r") @ self.frame,
-            solution.multipliers / _lengths(points) ** 2,
+            unit @ solution.multipliers @ adjoint(unit),
         )
 
 
-def _lengths(points: Points) -> Array:
-    """Length of each x, shaped to divide the points by; where x is zero, that of y, or 1."""
-    size = energy(points.x) / points.x.shape[2]
+def _unit(points: Points) -> Array:
+    """The factor that makes each x's columns orthonormal; where x is zero, the one for y, or 1."""
+    if points.x.shape[2] > 1:
+        return np.linalg.inv(np.linalg.qr(points.x, mode="r"))
+    size = energy(points.x)
     idle = size == 0
     if idle.any():
         size[idle] = energy(points.y[idle])
         size[size == 0] = 1
-    return np.sqrt(size)[:, None, None]
+    return 1 / np.sqrt(size)[:, None, None]
 
 
 def _triangle(points: Points) -> Array:
     """R of the unit points [x; y]. Room demanded round a point counts as scatter in y."""
-    lengths = _lengths(points)
-    rows = real_rows(np.concatenate([points.x, points.y], axis=1) / lengths)
-    room = (-points.allowance.diagonal(axis1=1, axis2=2)).clip(0) / lengths[:, 0] ** 2
+    unit = _unit(points)
+    rows = real_rows(product(np.concatenate([points.x, points.y], axis=1), unit))
+    room = (-points.allowance.diagonal(axis1=1, axis2=2)).clip(0) * energy(unit)[:, None]
     scatter = np.pad(np.diag(np.sqrt(room.sum(axis=0))), ((0, 0), (points.x.shape[1], 0)))
     return np.vstack([np.linalg.qr(rows, mode="r"), scatter])
 

@@ -10,17 +10,16 @@ from scipy.linalg import blas, lapack
 
 from .._arrays import Array
 from ._cones import Matrices, pair
-from ._points import Points
 from ._probes import Forms, directions, spanning_probes
-from ._scaling import Solution
+from ._scaling import Scaled, Solution
 
 _ITERATIONS = 150
 _DIVERGED = 100  # past the attainable precision the error grows again
 
 
-def solve(points: Points, regressors: Array, tolerance: float) -> Solution:
+def solve(points: Scaled, tolerance: float) -> Solution:
     """Follow the central path with Mehrotra's predictor and corrector; keep the best iterate."""
-    path = _Path(points, regressors)
+    path = _Path(points)
     best, least = path.solution(), np.inf
     for _ in range(_ITERATIONS):
         error = path.measure()
@@ -46,7 +45,7 @@ class _Path:
     and Y with the gradient of log det Y. That last pair is held at product I; the others go to 0.
     """
 
-    def __init__(self, points: Points, regressors: Array) -> None:
+    def __init__(self, points: Scaled) -> None:
         (count, nx, columns), ny = points.x.shape, points.y.shape[1]
         stacked = np.concatenate([points.y, points.x], axis=1)
         self.inputs, self.outputs = directions(columns, columns > 1), directions(ny, False)
@@ -56,8 +55,9 @@ class _Path:
 
         # f holds the probes' values of Q = diag(0, X) − Z, then those that fix −Y.
         probes = np.vstack([probes, np.pad(self.outputs.vectors.T, ((0, 0), (0, nx)))])
-        self.on_X, self.on_Z = Forms(probes[:, ny:] @ regressors.T), Forms(probes)
+        self.on_X, self.on_Z = Forms(probes[:, ny:] @ points.regressors.T), Forms(probes)
         forgiven = self.outputs.weights(points.allowance).repeat(columns**2, axis=0)
+        forgiven *= self.inputs.values(points.metric).reshape(-1, 1)
         self.rows = np.hstack([sums, -forgiven])  # the points' slacks are rows @ f
 
         # Many points must not slow the path, so together they weigh as much as one cone.
