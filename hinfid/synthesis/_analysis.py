@@ -97,8 +97,8 @@ def wcgain(system: Any) -> WorstGain:
     >>> G = ct.tf(1, [1, 1]) * UncertainSystem([[0, 0.5], [1, 1]], [(1, 1)])
     >>> loop = ct.feedback(4 * G, 1)
     >>> worst = wcgain(loop)
-    >>> print(f"{worst.lower:.3f} {loop.close(worst.delta).dcgain():.3f}")
-    0.857 0.857
+    >>> print(f"{worst.lower:.3f} {ct.norm(loop.close(worst.delta), 'inf'):.3f}")
+    0.894 0.894
     """
     lft = as_lft(system, "system")
     if 0 in lft.shape:

@@ -58,8 +58,8 @@ def hinfsyn(P: Any, nmeas: int, ncon: int) -> HinfDesign:
     >>> from hinfid import augw
     >>> P = augw(ct.tf(1, [1, 1]), ct.tf([0.5, 1], [1, 0.01]), 0.1)
     >>> K, CL, gamma, info = hinfsyn(P, 1, 1)
-    >>> print(f"{gamma:.1f}")
-    0.6
+    >>> print(f"{gamma:.2f}")
+    0.54
     """
     if isinstance(P, UncertainSystem) and P.blocks:
         raise DataError("P is uncertain: use musyn, or design for P.nominal or P.lftdata()[0]")

@@ -12,25 +12,37 @@ from .._lti import Realization, balancing
 from ._dk import Round, analyse
 from ._mu import Structure
 from ._plant import Plant, rescaled
+from ._tune import tuned
+
+_STARTS = 2
 
 
 def reduced_rounds(
     plant: Plant, structure: Structure, rounds: list[Round], order: int
 ) -> list[Round]:
-    """Every reduction of every round's controller that still stabilises the plant."""
-    return [
-        replace(full, solution=replace(full.solution, K=K), analysis=analysis)
+    """The rounds within `order`, and the best reductions of the others, tuned. All are stable."""
+    within = [full for full in rounds if full.solution.K.order <= order]
+    cut = [
+        (full, K)
         for full in rounds
+        if full.solution.K.order > order
         for K in _reductions(full.scaled, full.solution.K, order)
-        if (analysis := analyse(plant, K, structure))
     ]
+    # A reduction that upsets a stable plant may do at a lower gain, which tuning raises again.
+    for gain in (1, 0.1, 0.001):
+        stable = [
+            full.with_controller(K.scaled(gain), analysis)
+            for full, K in cut
+            if (analysis := analyse(plant, K.scaled(gain), structure))
+        ]
+        if stable:
+            break
+    starts = sorted(stable, key=lambda start: start.mu)[:_STARTS]
+    return within + [tuned(plant, structure, start) for start in starts]
 
 
 def _reductions(plant: Plant, K: Realization, order: int) -> Iterator[Realization]:
     """Candidates with at most `order` states. They need not stabilise the plant."""
-    if K.order <= order:
-        yield K
-        return
     ranked = _closed_loop_balanced(plant, K)
     if ranked.order <= order:
         yield ranked
