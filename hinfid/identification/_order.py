@@ -18,6 +18,9 @@ from ._search import refine, rough_draft
 
 _LADDER = (0, 1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 28, 32, 40, 48, 60)
 _USUAL_COVERAGE = 0.95  # at which orders are compared when no coverage is asked for
+# Poles that only trace the few largest noise peaks shrink a set but not its score. This limit keeps
+# a set that is far too wide, because it misses a narrow feature, from scoring well.
+_LEAST_NEEDED = 0.75
 _PRICE = 0.01  # a pole must take this fraction off the size to earn its place
 _PATIENCE = 8  # more poles than the best order has, in two steps or more, end the climb
 
@@ -33,7 +36,7 @@ class Trial:
 
     @property
     def score(self) -> float:
-        return self.size * max(1.0, self.needed)
+        return self.size * max(self.needed, _LEAST_NEEDED)
 
     @property
     def row(self) -> OrderTrial:

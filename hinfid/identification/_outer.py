@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as sl
 
-from .._arrays import Array, adjoint, gain, inverse, times
+from .._arrays import Array, adjoint, inverse, singular_values, times
 from .._lti import Realization, contour, resolvent
 from ._program import whitening
 
@@ -30,8 +30,9 @@ def outer_factor(tall: Realization, omega: Array) -> Realization:
     best, least = K, np.inf
     for _ in range(_ITERATIONS):
         ratio = V @ inverse(times(K, phi))
-        gains = gain(ratio)
-        centre = np.sqrt(gains.max() * gains.min())
+        # Newton only halves a W that is too large, but overshoots wildly from one that is too small.
+        gains = singular_values(ratio)
+        centre = max(np.sqrt(gains.max() * gains.min()), gains.max() / 2)
         K, ratio = K * centre, ratio / centre
         mismatch = adjoint(ratio) @ ratio - eye
         error = abs(mismatch).max()

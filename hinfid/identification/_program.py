@@ -17,6 +17,7 @@ from ._draft import Draft
 _ROUNDS = 30  # of reweighting, at most
 _SETTLED = 1e-3  # a round that gains less than this fraction of size is the last
 _TOLERANCE = 1e-6
+_NOISE_FLOOR = 0.03  # of the allowance: a smaller radius changes nothing that is forgiven
 _UNPINCH = 0.05  # part of every basis function in the weight, so that it has no deep notch
 
 
@@ -115,7 +116,8 @@ class _Problem:
             regressors = times(T, self.phi)
             points = self.points(regressors)
             found = narrowest(points, solver, _TOLERANCE, ranks)
-            weight = np.linalg.qr(times(found.C, regressors), mode="r") * found.width
+            tall = times(found.C, regressors) * found.width
+            weight = np.linalg.qr(np.hstack([tall, _least_reference(self.curves)]), mode="r")
             value, before = cost_of(weight, None, share), value
             if before - value < _SETTLED:
                 break
@@ -145,6 +147,14 @@ class _Problem:
                 shares[key] = shares.get(key, 0.0) + float(part)
         ranked = sorted(shares.items(), key=lambda item: -item[1])
         return tuple(CriticalPoint(*key, part) for key, part in ranked)
+
+
+def _least_reference(curves: Curves) -> Array:
+    """Forgiven noise cancels the floor, and reweighting would then drive the radius to zero."""
+    if curves.noise is None:
+        return np.zeros_like(curves.floor)
+    noise = np.sqrt(curves.alpha * np.einsum("kfaa->kf", curves.noise).max(axis=0))
+    return curves.floor + _NOISE_FLOOR * noise[:, None, None] * np.diag(curves.inputs)
 
 
 def whitening(phi: Array, R: Array, share: Array) -> Array:

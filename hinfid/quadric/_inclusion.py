@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, frozen, numeric, psd_root, scalar
+from .._arrays import Array, frozen, numeric, scalar
 from ..errors import DataError
 from ..plotting._cone import draw_cone
 from ._containment import is_contraction
@@ -112,9 +112,14 @@ class Inclusion:
             ) from None
         centre = np.linalg.solve(inverse.T, Q[:ny, ny:])
         X_C = Q[ny:, ny:] + centre.T @ centre
-        if np.linalg.eigvalsh(X_C)[0] < -1e-9 * max(abs(X_C).max(), abs(Q[ny:, ny:]).max()):
+        # The sum above cancels, and what rounding leaves in a null space must not pass for C.
+        sizes = np.sqrt(abs(Q.diagonal()[ny:]) + (centre**2).sum(axis=0))
+        sizes[sizes == 0] = sizes.max() or 1
+        values, V = np.linalg.eigh(X_C / sizes / sizes[:, None])
+        if values[0] < -1e-9:
             raise DataError("Q is no inclusion: some inputs have no output inside it")
-        return Inclusion(np.linalg.solve(inverse, centre), np.linalg.inv(inverse), psd_root(X_C))
+        C = np.sqrt(np.where(values > 200 * _EPS, values, 0))[:, None] * V.T * sizes
+        return Inclusion(np.linalg.solve(inverse, centre), np.linalg.inv(inverse), C)
 
     @staticmethod
     def from_split(X_B: ArrayLike, X_A: ArrayLike, X_AA: ArrayLike, X_C: ArrayLike) -> "Inclusion":
