@@ -140,7 +140,10 @@ def _companion(numerator: Array, denominator: Array, dt: Timebase, name: str) ->
     den = numeric(denominator, f"the denominator of {name}", real=True)
     n = len(den) - 1
     if len(num) > len(den):
-        raise DataError(f"{name} has more zeros than poles; add fast poles to make it proper")
+        raise DataError(
+            f"{name} has more zeros than poles; add fast poles to make it proper, or, if it is "
+            "only a numerator, put the whole fraction in brackets"
+        )
     num, den = np.pad(num, (len(den) - len(num), 0)) / den[0], den / den[0]
     A = np.eye(n, k=-1)
     A[:1] = -den[1:]

@@ -32,7 +32,9 @@ def plot_curves(
     shown = (omega > 0) & np.isfinite(omega)
     omega = omega[shown]
     bound, *others = ((label, values[shown]) for label, values in curves.items())
-    (line,) = ax.semilogx(omega, bound[1], label=bound[0], marker="o", markevery=[bound[1].argmax()])
+    (line,) = ax.semilogx(
+        omega, bound[1], label=bound[0], marker="o", markevery=[bound[1].argmax()]
+    )
     for label, values in others:
         ax.semilogx(omega, values, "--", color=line.get_color(), linewidth=1, label=label)
     if is_first:

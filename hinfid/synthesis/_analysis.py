@@ -125,7 +125,7 @@ def _margin(lft: Lft) -> StabilityMargin:
         return StabilityMargin(0.0, 0.0, float(frequency), zero, nothing)
     sweep, structure = Sweep(lft.M[: lft.nz, : lft.nw]), Structure(lft.blocks)
     links = structure.block_norms(sweep(sweep.grid)).any(axis=0)
-    if not np.linalg.matrix_power(links, len(links)).any():  # no block feeds back on itself
+    if not np.linalg.matrix_power(links, len(lft.blocks)).any():  # no block feeds back on itself
         return StabilityMargin(np.inf, np.inf, np.nan, zero, nothing)
     peak = proven_peak(sweep, structure)
     mu, frequency, delta = _witness(lft, sweep, structure, peak, destabilising)

@@ -72,7 +72,10 @@ def _weight(weight: Any, name: str, channels: int) -> Lft:
     lft = repeated(as_lft(weight, name), channels)
     if lft.shape[1] != channels:
         raise DataError(f"{name} is {lft.size}, but it needs {channels} inputs, or to be SISO")
-    if channels > 1 and lft.shape[0] == 1 and isinstance(weight, list | tuple | np.ndarray):
-        if np.ndim(weight) == 1:
-            raise DataError(f"{name} is a flat list; for a weight per channel use np.diag({name})")
+    if (
+        channels > 1
+        and isinstance(weight, list | tuple | np.ndarray)
+        and np.shape(weight) == (channels,)
+    ):
+        raise DataError(f"{name} is a flat list; for a weight per channel use np.diag({name})")
     return lft

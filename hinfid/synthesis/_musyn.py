@@ -44,7 +44,8 @@ def musyn(
     ncon : int
         Number of control inputs, the last inputs of `P`.
     order : int, optional
-        The most states that the controller may have. `mu` is then that of the reduced one.
+        The most states that the controller may have. The design is reduced to that order and
+        tuned again, and `mu` is that of the result.
     scale_order : int
         The most states of each block's scaling; 0 keeps the scalings constant. A scaling adds
         its states to the controller once for every row and column of its block.
@@ -92,8 +93,14 @@ def musyn(
     iterations = whole(iterations, "iterations", least=1)
     order = None if order is None else whole(order, "order")
     problem = Problem(P, nmeas, ncon)
-    rounds = _iterate(problem, scale_order, iterations, progress)
-    best, result = _best_verified(problem, _candidates(problem, rounds, order))
+    rounds: list[Round] = []
+    with progress_bar("D-K iteration", progress) as bar:
+        search = dk_rounds(problem.prepared.plant, problem.structure, scale_order)
+        for latest in islice(search, iterations):
+            rounds.append(latest)
+            bar.set_postfix_str(f"μ = {min(r.mu for r in rounds):.4g}", refresh=False)
+            bar.update()
+        best, result = _best_verified(problem, _candidates(problem, rounds, order))
 
     curve = Curve.of(result.peak, result.loop)
     check_peak(curve.band, curve.omega, curve.values, "μ")
@@ -108,18 +115,6 @@ def musyn(
     return MuDesign(
         K, CL if isinstance(P, UncertainSystem) else CL.nominal, result.peak.bound, info
     )
-
-
-def _iterate(problem: Problem, scale_order: int, most: int, progress: bool | None) -> list[Round]:
-    rounds = []
-    with progress_bar("D-K iteration", progress) as bar:
-        for latest in islice(
-            dk_rounds(problem.prepared.plant, problem.structure, scale_order), most
-        ):
-            rounds.append(latest)
-            bar.set_postfix_str(f"μ = {min(r.mu for r in rounds):.4g}", refresh=False)
-            bar.update()
-    return rounds
 
 
 def _candidates(problem: Problem, rounds: list[Round], order: int | None) -> list[Round]:

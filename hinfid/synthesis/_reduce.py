@@ -15,6 +15,7 @@ from ._plant import Plant, rescaled
 from ._tune import tuned
 
 _STARTS = 2
+_HARMLESS = 1.01  # a reduction that raises μ by less needs no tuning
 
 
 def reduced_rounds(
@@ -38,6 +39,8 @@ def reduced_rounds(
         if stable:
             break
     starts = sorted(stable, key=lambda start: start.mu)[:_STARTS]
+    if any(found.mu < _HARMLESS * min(full.mu for full in rounds) for found in within + starts):
+        return within + starts
     return within + [tuned(plant, structure, start) for start in starts]
 
 

@@ -4,14 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Array, adjoint
+from .._arrays import Array, adjoint, times
 from .._lti import Realization, resolvent, response
 from ._dk import Round, analyse
 from ._mu import Structure
 from ._plant import Plant, sizes
 from ._sweep import is_stable
 
-_POWERS = 8, 16, 32, 32, 64, 64, 128, 128  # of the norm that stands in for the peak, by pass
+Cost = Callable[[Realization], tuple[float, Array]]  # a value and its gradient
+
+_POWERS = 16, 32, 64, 64, 128, 256  # of the norm that stands in for the peak, by pass
 _STEPS = 40  # in each pass
 
 
@@ -27,9 +29,6 @@ def tuned(plant: Plant, structure: Structure, start: Round) -> Round:
     return best
 
 
-Cost = Callable[[Realization], tuple[float, Array]]
-
-
 def _smooth_peak(plant: Plant, structure: Structure, around: Round, power: int) -> Cost:
     """The log of a norm of all scaled singular values, and its gradient by [[A, B], [C, D]]."""
     nu, nz, nw = around.analysis.nu[1:-1], plant.nz, plant.nw
@@ -38,10 +37,11 @@ def _smooth_peak(plant: Plant, structure: Structure, around: Round, power: int) 
     P[:, :nz] *= rows[:, :, None]
     P[:, :, :nw] *= columns[:, None, :]
     P11, P12, P21, P22 = P[:, :nz, :nw], P[:, :nz, nw:], P[:, nz:, :nw], P[:, nz:, nw:]
+    identities = np.tile(np.eye(plant.ncon), (len(nu), 1, 1))
 
     def cost(K: Realization) -> tuple[float, Array]:
-        states = resolvent(K.A, np.eye(K.order), 1j * nu)
-        k = K.C @ states @ K.B + K.D
+        driven, shown = resolvent(K.A, K.B, 1j * nu), resolvent(K.A.T, K.C.T, 1j * nu).mT
+        k = times(K.C, driven) + K.D
         y = np.linalg.solve(np.eye(plant.nmeas) - P22 @ k, P21)
         back = P12 @ np.linalg.inv(np.eye(plant.ncon) - k @ P22)
         U, sigma, Vh = np.linalg.svd(P11 + P12 @ k @ y, full_matrices=False)
@@ -50,8 +50,9 @@ def _smooth_peak(plant: Plant, structure: Structure, around: Round, power: int) 
         # A change dk changes the closed loop by back · dk · y.
         weights = ratio ** (power - 1) / (total * sigma.max())
         by_k = y @ adjoint((U * weights[:, None, :]) @ Vh) @ back
-        into = np.concatenate([states @ K.B @ by_k, by_k], axis=1)
-        gradient = np.concatenate([into @ K.C @ states, into], axis=2).sum(axis=0).real.T
+        into = np.concatenate([driven @ by_k, by_k], axis=1)
+        out = np.concatenate([shown, identities], axis=2)
+        gradient = np.tensordot(out, into, axes=([0, 1], [0, 2])).real
         return float(np.log(sigma.max()) + np.log(total) / power), gradient
 
     return cost
