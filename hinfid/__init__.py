@@ -5,7 +5,7 @@ from .identification import fit, orthonormal_basis, ucover
 from .measurements import FrequencyData, frequency_data, periodic_data, phasors, read_frd
 from .quadric import Inclusion, least_squares_inclusion, noise_threshold, qip
 from .synthesis import augw, hinfsyn, musyn, robstab, wcgain
-from .uncertain import UncertainModel, UncertainSystem
+from .uncertain import UncertainModel, UncertainSystem, load
 
 __all__ = [
     "DataError",
@@ -22,6 +22,7 @@ __all__ = [
     "frequency_data",
     "hinfsyn",
     "least_squares_inclusion",
+    "load",
     "musyn",
     "noise_threshold",
     "orthonormal_basis",
