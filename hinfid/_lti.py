@@ -65,9 +65,9 @@ class Realization:
         D = np.linalg.inv(self.D)
         return Realization(self.A - self.B @ D @ self.C, self.B @ D, -D @ self.C, D, self.dt)
 
-    def is_finite(self) -> bool:
+    def is_finite(self, limit: float = 1e150) -> bool:
         """Whether LAPACK can square every entry; some of its loops never end on NaN."""
-        return all((abs(matrix) < 1e150).all() for matrix in (self.A, self.B, self.C, self.D))
+        return all((abs(matrix) < limit).all() for matrix in (self.A, self.B, self.C, self.D))
 
     def poles(self) -> Array:
         return np.linalg.eigvals(self.A).astype(complex)

@@ -12,11 +12,11 @@ from .._lti import Realization, static, to_discrete
 from .._runtime import single_thread
 from ..errors import DataError
 from ..uncertain._algebra import Lft
-from ..uncertain._system import as_lft
 from ._band import check_peak
 from ._mu import Structure
 from ._peak import Peak, proven_peak
 from ._perturbation import amplifying, destabilising, interpolate
+from ._problem import checked_lft
 from ._results import Curve, StabilityMargin, WorstGain
 from ._sweep import Sweep, instability, is_stable, true_frequency
 
@@ -57,7 +57,7 @@ def robstab(system: Any) -> StabilityMargin:
     >>> print(f"{margin.lower:.3f} {margin.upper:.3f}")
     2.500 2.500
     """
-    lft = as_lft(system, "system")
+    lft = checked_lft(system, "system")
     margin = _margin(lft)
     check_peak(lft.band, margin.omega, margin.mu, "the stability margin")
     return margin
@@ -100,7 +100,7 @@ def wcgain(system: Any) -> WorstGain:
     >>> print(f"{worst.lower:.3f} {ct.norm(loop.close(worst.delta), 'inf'):.3f}")
     0.894 0.894
     """
-    lft = as_lft(system, "system")
+    lft = checked_lft(system, "system")
     if 0 in lft.shape:
         raise DataError("the system has no inputs or no outputs, and so no gain; try robstab")
     margin = _margin(lft)

@@ -13,7 +13,7 @@ _REACH = 1.25  # a third of an octave beyond an edge still counts as measured
 
 def check_peak(band: Band, omega: Array, values: Array, result: str) -> None:
     """Warn if the curve is clearly higher outside the band than anywhere inside."""
-    if band is None or not np.isfinite(values).all():
+    if band is None or not values.size or not np.isfinite(values).all():
         return
     inside = _is_near(band, omega)
     at_edges = np.interp(band, omega[:-1], values[:-1])

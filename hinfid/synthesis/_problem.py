@@ -10,7 +10,7 @@ import control as ct
 import numpy as np
 
 from .._arrays import whole
-from .._lti import Realization
+from .._lti import Realization, corner_frequencies, response
 from ..errors import DataError, SynthesisError, _warn
 from ..uncertain._algebra import Lft, close_lower
 from ..uncertain._signals import labels
@@ -26,6 +26,7 @@ from ._scalings import Scaling, scaled_system
 from ._sweep import Sweep, is_stable
 
 _FIRM = 1e-3  # the share of a bound that may be an allowance for rounding
+_HUGE = 1e70
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +39,24 @@ class Verified:
     peak: Peak
 
 
+def checked_lft(system: Any, name: str) -> Lft:
+    """A system whose entries can be multiplied together without overflow."""
+    lft = as_lft(system, name)
+    if not lft.M.is_finite(_HUGE):
+        raise DataError(f"{name} has entries beyond {_HUGE:g}; give it in other units")
+    return lft
+
+
 class Problem:
     """A plant to design for. `structure` holds its blocks, then its performance channel."""
 
     def __init__(self, P: Any, nmeas: int, ncon: int) -> None:
-        self.given = given = as_lft(P, "P")
+        self.given = given = checked_lft(P, "P")
         self.nmeas, self.ncon = whole(nmeas, "nmeas", least=1), whole(ncon, "ncon", least=1)
         errors, disturbances = given.shape[0] - self.nmeas, given.shape[1] - self.ncon
-        if min(errors, disturbances) < (0 if given.blocks else 1):
+        # Robust stability alone is an aim too, unless K = 0 meets it whatever Δ is.
+        least = 0 if given.blocks and _is_at_risk(given) else 1
+        if min(errors, disturbances) < least:
             raise DataError(
                 f"P has {given.shape[0]} outputs and {given.shape[1]} inputs, which leaves no "
                 f"errors or no disturbances beside nmeas={nmeas} and ncon={ncon}; "
@@ -154,3 +165,11 @@ class Problem:
             "may span too many decades; remove needless states, and bring very slow or very "
             "fast poles of the weights nearer to the bandwidth"
         )
+
+
+def _is_at_risk(system: Lft) -> bool:
+    """Whether the open loop is unstable, or has its uncertainty in a loop."""
+    if not is_stable(system.M):
+        return True
+    inner = system.M[: system.nz, : system.nw]
+    return bool(response(inner, corner_frequencies(inner)).any())

@@ -53,7 +53,26 @@ class Curve:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StabilityMargin:
+class Bounds:
+    """What `robstab` and `wcgain` both return."""
+
+    lower: float
+    upper: float
+    frequency: float
+    delta: ct.StateSpace
+    _curve: Curve
+
+    @property
+    def omega(self) -> Array:
+        return self._curve.omega
+
+    def _summary(self) -> str:
+        where = "" if np.isnan(self.frequency) else f" at {self.frequency:.4g} rad/s"
+        return f"lower={self.lower:.4g}, upper={self.upper:.4g}{where}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StabilityMargin(Bounds):
     """The result of `robstab`.
 
     Attributes
@@ -67,16 +86,6 @@ class StabilityMargin:
     omega, mu : ndarray
         Frequencies in rad/s, and the upper bound on μ, the margin's reciprocal, at each.
     """
-
-    lower: float
-    upper: float
-    frequency: float
-    delta: ct.StateSpace
-    _curve: Curve
-
-    @property
-    def omega(self) -> Array:
-        return self._curve.omega
 
     @property
     def mu(self) -> Array:
@@ -93,11 +102,11 @@ class StabilityMargin:
             verdict = "robust stability is not proven"
         else:
             verdict = "not robustly stable" if self.upper else "nominally unstable"
-        return f"<StabilityMargin {_bounds(self)}: {verdict}>"
+        return f"<StabilityMargin {self._summary()}: {verdict}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WorstGain:
+class WorstGain(Bounds):
     """The result of `wcgain`.
 
     Attributes
@@ -112,16 +121,6 @@ class WorstGain:
         Frequencies in rad/s, and the upper bound on the gain at each.
     """
 
-    lower: float
-    upper: float
-    frequency: float
-    delta: ct.StateSpace
-    _curve: Curve
-
-    @property
-    def omega(self) -> Array:
-        return self._curve.omega
-
     @property
     def gain(self) -> Array:
         return self._curve.values
@@ -132,12 +131,7 @@ class WorstGain:
 
     def __repr__(self) -> str:
         verdict = ": the set holds an unstable system" if np.isinf(self.lower) else ""
-        return f"<WorstGain {_bounds(self)}{verdict}>"
-
-
-def _bounds(result: StabilityMargin | WorstGain) -> str:
-    where = "" if np.isnan(result.frequency) else f" at {result.frequency:.4g} rad/s"
-    return f"lower={result.lower:.4g}, upper={result.upper:.4g}{where}"
+        return f"<WorstGain {self._summary()}{verdict}>"
 
 
 @dataclass(frozen=True)

@@ -150,3 +150,27 @@ def test_plots_show_the_bounds():
     assert bound.max() == pytest.approx(worst.upper, rel=1e-3)
     assert (nominal <= bound).all()
     assert worst.plot(ax) is ax
+
+
+def test_a_band_does_not_matter_where_there_is_no_curve():
+    for G, expected in [(1 / (s + 1), np.inf), (1 / (s - 1), 0)]:
+        model = hi.UncertainSystem(*(G + DELTA).lftdata(), band=(1, 10))
+        assert hi.robstab(model).lower == expected
+        assert hi.wcgain(model).upper > 2
+
+
+def test_a_margin_too_close_to_call_promises_no_gain():
+    M, blocks = random_system(np.random.default_rng(0), [(1, 1), (1, 1)]).lftdata()
+    margin = hi.robstab(hi.UncertainSystem(M, blocks))
+    factor = np.sqrt(margin.lower * margin.upper)
+    system = hi.UncertainSystem(M * np.diag([factor, factor, 1, 1]), blocks)
+    worst = hi.wcgain(system)
+    assert "not proven" in repr(hi.robstab(system))
+    assert 100 * hi.wcgain(system.nominal).upper < worst.lower <= worst.upper
+    assert_attained(system, worst)
+
+
+@pytest.mark.parametrize("call", [hi.robstab, hi.wcgain, lambda P: hi.musyn(P, 1, 1)])
+def test_entries_that_would_overflow_are_refused(call):
+    with pytest.raises(hi.DataError, match="other units"):
+        call(1e200 * DELTA)

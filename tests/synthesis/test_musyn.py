@@ -108,6 +108,19 @@ def test_robust_stability_alone():
     assert hi.robstab(design.CL).lower == pytest.approx(1 / design.mu)
 
 
+def test_a_model_without_weights_is_refused():
+    with pytest.raises(hi.DataError, match="augw builds"):
+        hi.musyn(lag(), 1, 1)
+
+
+def test_tuning_finds_a_good_controller_far_below_the_plants_order():
+    """It must beat the best of a family of slow integral controllers."""
+    modes = sum(ct.ss(0.3 * w**2 / (s**2 + 0.04 * w * s + w**2)) for w in (20, 35, 60))
+    P = hi.augw(modes * (1 + 0.2 * DELTA), W1, 0.05)
+    by_hand = min(achieved_mu(P, ct.ss(gain / (s + 0.01))) for gain in (0.3, 0.5, 1))
+    assert checked_design(P, order=2, iterations=2).mu < by_hand
+
+
 @pytest.mark.parametrize("order", [0, 1, 3])
 def test_a_reduced_controller_has_its_own_mu(order):
     assert checked_design(hi.augw(lag(), W1, 0.05), order=order).K.nstates <= order
