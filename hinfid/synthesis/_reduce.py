@@ -30,11 +30,12 @@ def reduced_rounds(
         for K in _reductions(full.scaled, full.solution.K, order)
     ]
     # A reduction that upsets a stable plant may do at a lower gain, which tuning raises again.
-    for gain in (1, 0.1, 0.001):
+    for gain in (1, 0.1, 1e-3, 1e-6):
+        trials = cut if gain == 1 else [(full, _made_stable(K).scaled(gain)) for full, K in cut]
         stable = [
-            full.with_controller(K.scaled(gain), analysis)
-            for full, K in cut
-            if (analysis := analyse(plant, K.scaled(gain), structure))
+            full.with_controller(K, analysis)
+            for full, K in trials
+            if (analysis := analyse(plant, K, structure))
         ]
         if stable:
             break
@@ -42,6 +43,11 @@ def reduced_rounds(
     if any(found.mu < _HARMLESS * min(full.mu for full in rounds) for found in within + starts):
         return within + starts
     return within + [tuned(plant, structure, start) for start in starts]
+
+
+def _made_stable(K: Realization) -> Realization:
+    """`K` with all its poles shifted left, if any is unstable."""
+    return replace(K, A=K.A - 2 * K.poles().real.max(initial=0) * np.eye(K.order))
 
 
 def _reductions(plant: Plant, K: Realization, order: int) -> Iterator[Realization]:
