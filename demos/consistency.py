@@ -1,4 +1,4 @@
-"""Consistency: as points from a true inclusion are added, the fitted width rises to the true one."""
+"""As points from a true inclusion are added, the fitted width rises to the true one."""
 
 import matplotlib.pyplot as plt
 import numpy as np

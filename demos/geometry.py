@@ -1,4 +1,4 @@
-"""A cone, the hyperboloid that forgives noise round it, and the Minkowski sum that it stands for."""
+"""A cone, the hyperboloid that forgives noise round it, and the Minkowski sum it stands for."""
 
 import matplotlib.pyplot as plt
 import numpy as np

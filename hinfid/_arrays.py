@@ -98,6 +98,11 @@ def real_rows(stack: Array) -> Array:
     return np.concatenate([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
 
 
+def triangle(matrices: Array) -> Array:
+    """The R of a QR decomposition, which has R*R = M*M, for a matrix M or a stack."""
+    return np.asarray(np.linalg.qr(matrices, mode="r"))
+
+
 def psd_root(matrix: Array) -> Array:
     """A square R with R*R = `matrix`, or a stack of them; negative eigenvalues count as 0."""
     values, vectors = np.linalg.eigh(matrix)

@@ -29,20 +29,21 @@ def means(data: hi.FrequencyData) -> np.ndarray:
     return np.moveaxis(data.mean, -1, 1)
 
 
-def _blocks(model: hi.UncertainSystem, omega: np.ndarray) -> list[np.ndarray]:
+def blocks(model: hi.UncertainSystem, omega: np.ndarray) -> list[np.ndarray]:
+    """Responses of the right weight, the left weight and the nominal."""
     M, [(rows, columns)] = model.lftdata()
     top, bottom = np.split(evaluate(M, omega), [columns], axis=1)
     return [top[..., rows:], *np.split(bottom, [rows], axis=2)]
 
 
 def radius(model: hi.UncertainSystem, omega: np.ndarray) -> np.ndarray:
-    right, left, _ = _blocks(model, omega)
+    right, left, _ = blocks(model, omega)
     return gain(left) * gain(right)
 
 
 def excess(model: hi.UncertainSystem, data: hi.FrequencyData) -> np.ndarray:
     """Norm of the Δ that explains each response, for square weights: 1 or less is inside."""
-    right, left, nominal = _blocks(model, data.omega)
+    right, left, nominal = blocks(model, data.omega)
     delta = np.linalg.solve(right.mT, np.linalg.solve(left, means(data) - nominal).mT)
     return np.linalg.norm(delta, 2, axis=(2, 3))
 

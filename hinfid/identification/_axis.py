@@ -42,18 +42,21 @@ class Axis:
         system = with_constant(A * self.unit, B * root)
         return to_discrete(replace(system, C=system.C * root), self.dt)
 
+    def rates(self, poles: Array) -> Array:
+        """The poles in rad/s; for sampled data, log(z)/dt."""
+        p, dt = poles * self.unit, self.dt
+        return np.log((2 + p * dt) / (2 - p * dt) + 1e-300) / dt if dt else p
+
     def sharpness(self, poles: Array) -> Array:
         """Log of the grid's spacing over each pole's bandwidth: above 0, the data cannot see it.
 
         Outside the band the distance to the band counts as spacing. A pole far above the band is
         as invisible as a sharp one.
         """
-        poles = poles * self.unit
-        if self.dt:
-            poles = np.log((2 + poles * self.dt) / (2 - poles * self.dt) + 1e-300) / self.dt
+        poles = self.rates(poles)
         grid, where = self.grid, abs(poles.imag)
         gaps = np.diff(grid) if len(grid) > 1 else np.array([self.unit])
         spacing = np.interp(where, (grid[: len(gaps)] + gaps / 2), gaps)
         spacing += abs(where - where.clip(grid[0], grid[-1]))
-        sharp = np.log(np.maximum(spacing, FINEST * where) / np.maximum(-2 * poles.real, 1e-300))
+        sharp = np.log(np.maximum(spacing, FINEST * where) / np.maximum(-2 * poles.real, 1e-100))
         return np.maximum(sharp, np.log(abs(poles) / (_REACH * max(grid[-1], self.unit))))

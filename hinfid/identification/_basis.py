@@ -10,7 +10,7 @@ import control as ct
 import numpy as np
 import scipy.linalg as sl
 
-from .._arrays import Array, numeric, real_rows, scalar
+from .._arrays import Array, numeric, real_rows, scalar, triangle
 from .._lti import Realization, balancing, diagonal, realize, to_discrete
 from ..errors import DataError
 
@@ -111,9 +111,9 @@ def functions(poles: Array, s: Array) -> Array:
 
 def orthonormalised(phi: Array, weight: Array) -> tuple[Array, Array]:
     """Functions φT that are orthonormal under `weight`², and T."""
-    R = np.linalg.qr(real_rows((phi * weight[:, None])[:, :, None]), mode="r")
+    R = triangle(real_rows((phi * weight[:, None])[:, :, None]))
     sizes = np.linalg.norm(R, axis=0)
-    R = np.linalg.qr(np.vstack([R, 1e-13 * np.diag(sizes)]), mode="r")
+    R = triangle(np.vstack([R, 1e-13 * np.diag(sizes)]))
     T = sl.lapack.dtrtri(R)[0]
     return phi @ T, T
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import grey_closing
 
-from .._arrays import Array, gain, inverse, product, spectral_norm
+from .._arrays import Array, gain, inverse, product, spectral_norm, triangle
 from ._basis import functions, orthonormalised
 from ._costs import reference
 from ._curves import Curves
@@ -50,7 +50,7 @@ class Draft:
         theta, ny, outside = self.theta(curves.s), len(self.L), curves.side != 0
         least = _bridges(curves, theta[:, ny:], self.excess(curves))
         pull, floor = _beyond(curves, product(self.L, curves.filled), theta[:, ny:])
-        least[outside] = np.linalg.qr(np.hstack([pull * theta[outside, :ny], floor]), mode="r")
+        least[outside] = triangle(np.hstack([pull * theta[outside, :ny], floor]))
         return least
 
     def holding(self, curves: Curves) -> "Draft":
@@ -80,7 +80,7 @@ def _beyond(curves: Curves, targets: Array, weight: Array) -> tuple[Array, Array
     edge_weight = weight[curves.edges]
     thinness = spectral_norm(targets[:, curves.edges] @ inverse(edge_weight)).max(axis=0)
     pull = np.array(_KEPT_RELATIVE) / np.maximum(thinness, 1)
-    floor = _KEPT * np.linalg.qr(np.hstack([edge_weight.real, edge_weight.imag]), mode="r")
+    floor = _KEPT * triangle(np.hstack([edge_weight.real, edge_weight.imag]))
     edge = (curves.side[curves.side != 0] + 1) // 2
     return pull[edge, None, None], floor[edge]
 

@@ -71,7 +71,7 @@ def _fill(values: Array, measured: Array, omega: Array, scale: Array) -> Array:
     groups: dict[bytes, list[int]] = {}
     for k, mask in enumerate(measured):
         groups.setdefault(mask.tobytes(), []).append(k)
-    for members in groups.values():
+    for members in map(np.array, groups.values()):
         mask = measured[members[0]]
         known = omega[mask]
         if len(known) < 2:

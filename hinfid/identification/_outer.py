@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as sl
 
-from .._arrays import Array, adjoint, inverse, singular_values, times
+from .._arrays import Array, adjoint, inverse, singular_values, times, triangle
 from .._lti import Realization, contour, resolvent
 from ._program import whitening
 
@@ -25,12 +25,12 @@ def outer_factor(tall: Realization, omega: Array) -> Realization:
     nu, share = tall.shape[1], np.full(len(omega), 1 / len(omega))
     eye = np.broadcast_to(np.eye(nu), (len(omega), nu, nu))
     phi = np.concatenate([resolvent(tall.A, tall.B, contour(omega, tall.dt)), eye], axis=1)
-    V = np.linalg.qr(times(np.hstack([tall.C, tall.D]), phi), mode="r")
+    V = triangle(times(np.hstack([tall.C, tall.D]), phi))
     K = np.eye(nu, tall.order + nu, tall.order) * np.linalg.norm(V, axis=1).max(axis=0)[:, None]
     best, least = K, np.inf
     for _ in range(_ITERATIONS):
         ratio = V @ inverse(times(K, phi))
-        # Newton only halves a W that is too large, but overshoots wildly from one that is too small.
+        # Newton only halves a W that is too large, but overshoots from one that is too small.
         gains = singular_values(ratio)
         centre = max(np.sqrt(gains.max() * gains.min()), gains.max() / 2)
         K, ratio = K * centre, ratio / centre

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, inverse, product, real_rows, spectral_norm, times
+from .._arrays import Array, inverse, product, real_rows, spectral_norm, times, triangle
 from .._lti import Realization, response
 from ..quadric._points import Points
 from ..quadric._program import OptimalInclusion, narrowest, warn_of_gap
@@ -117,7 +117,7 @@ class _Problem:
             points = self.points(regressors)
             found = narrowest(points, solver, _TOLERANCE, ranks)
             tall = times(found.C, regressors) * found.width
-            weight = np.linalg.qr(np.hstack([tall, _least_reference(self.curves)]), mode="r")
+            weight = triangle(np.hstack([tall, _least_reference(self.curves)]))
             value, before = cost_of(weight, None, share), value
             if before - value < _SETTLED:
                 break
@@ -162,6 +162,6 @@ def whitening(phi: Array, R: Array, share: Array) -> Array:
     rows = real_rows(phi @ inverse(R) * np.sqrt(share)[:, None, None])
     sizes = np.linalg.norm(rows, axis=0)
     sizes[sizes == 0] = 1
-    _, gains, Vt = np.linalg.svd(np.linalg.qr(rows / sizes, mode="r"), full_matrices=False)
+    _, gains, Vt = np.linalg.svd(triangle(rows / sizes), full_matrices=False)
     kept = gains > 1e-14 * gains[0]
     return Vt[kept] / gains[kept, None] / sizes

@@ -79,9 +79,9 @@ def draw_nyquist(
         circles = [Circle((z.real, z.imag), r) for z, r in zip(centres, radii, strict=True)]
         each.add_collection(PatchCollection(circles, facecolor=SET["color"], linewidth=0))
         each.add_collection(PatchCollection(circles, facecolor="none", edgecolor="0.7", lw=0.4))
-        each.fill([], [], label="set", **SET)
+        each.fill([], [], **SET)
         line = nominal[:, row, column]
-        each.plot(line.real, line.imag, label="nominal", **NOMINAL)
+        each.plot(line.real, line.imag, **NOMINAL)
         for k, z in enumerate(dots.values[:, :, row, column]):
             each.plot(z.real, z.imag, **curve_style(k, dots.names))
         each.set_aspect("equal", adjustable="datalim")
@@ -97,7 +97,7 @@ def draw_radius(
 ) -> "Figure":
     """Each argument is a pair of frequencies and values relative to the plant's gain."""
     ax = axes_grid(ax, 1, 1, 4.5).item()
-    ax.loglog(*radius, label="radius of the set", **NOMINAL)
+    ax.loglog(*radius, color=NOMINAL["color"], linewidth=1, label="radius of the set")
     if len(spread[0]):
         ax.loglog(*spread, ".", markersize=3, label="spread of the conditions")
     if len(critical[0]):
@@ -129,11 +129,11 @@ def _banded(ax: "Axes", band: Band, dots: Dots, entry: tuple[Any, ...]) -> None:
     nominal, low, high = map(columns, band[1:])
     measured = [columns(values) for values in dots.values]
     for k in range(len(nominal)):
-        first = {} if k == 0 else {"label": None}
-        ax.fill_between(band.omega, low[k], high[k], **(SET | {"label": "set"} | first))
-        ax.plot(band.omega, nominal[k], zorder=3, **(NOMINAL | {"label": "nominal"} | first))
+        unnamed: dict[str, Any] = {"label": None} if k else {}
+        ax.fill_between(band.omega, low[k], high[k], **(SET | unnamed))
+        ax.plot(band.omega, nominal[k], zorder=3, **(NOMINAL | unnamed))
         for index, values in enumerate(measured):
-            ax.plot(dots.omega, values[k], **(curve_style(index, dots.names) | first))
+            ax.plot(dots.omega, values[k], **(curve_style(index, dots.names) | unnamed))
     ax.set_xscale("log")
     ax.grid(alpha=0.3)
     if ax.get_yscale() == "log":  # a set that holds zero must not stretch the axis

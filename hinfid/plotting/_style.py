@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FREQUENCY = "Frequency [rad/s]"
-SET = {"color": "0.82", "linewidth": 0}
-NOMINAL = {"color": "0.15", "linewidth": 1.0}
+SET: dict[str, Any] = {"color": "0.82", "linewidth": 0, "label": "set"}
+NOMINAL: dict[str, Any] = {"color": "0.15", "linewidth": 1.0, "label": "nominal"}
 _MOST_NAMES = 10  # as many as there are colours
 
 

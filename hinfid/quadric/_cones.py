@@ -13,6 +13,9 @@ from .._arrays import Array, adjoint
 class Matrices:
     """Positive definite P and S: two matrices, or two stacks of them."""
 
+    _dP: Array
+    _dS: Array
+
     def __init__(self, P: Array, S: Array) -> None:
         self.P, self.S = P, S
         self._eye = np.eye(P.shape[-1])
@@ -50,9 +53,9 @@ class Matrices:
     def gap(self, step: float = 0.0) -> float:
         """The inner product of P and S after a step of that length."""
         if not step:
-            return np.vdot(self.P, self.S).real
+            return float(np.vdot(self.P, self.S).real)
         diagonal = self._eye * self._values
-        return np.vdot(diagonal + step * self._dP, diagonal + step * self._dS).real
+        return float(np.vdot(diagonal + step * self._dP, diagonal + step * self._dS).real)
 
     def advance(self, step: float) -> None:
         P, S = self.P + step * self.R @ self._dP @ self._adjoint, self.S + step * self._change
@@ -61,6 +64,9 @@ class Matrices:
 
 class Scalars:
     """Positive P and S, shaped as stacks of 1 × 1 matrices."""
+
+    _dP: Array
+    _dS: Array
 
     def __init__(self, P: Array, S: Array) -> None:
         self.P, self.S = P, S
@@ -83,8 +89,8 @@ class Scalars:
 
     def gap(self, step: float = 0.0) -> float:
         if not step:
-            return np.vdot(self.P, self.S).real
-        return np.vdot(self.P + step * self._dP, self.S + step * self._dS).real
+            return float(np.vdot(self.P, self.S).real)
+        return float(np.vdot(self.P + step * self._dP, self.S + step * self._dS).real)
 
     def advance(self, step: float) -> None:
         self.P, self.S = self.P + step * self._dP, self.S + step * self._dS

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, frozen, numeric, scalar
+from .._arrays import Array, frozen, numeric, scalar, triangle
 from ..errors import DataError
 from ..plotting._cone import draw_cone
 from ._containment import is_contraction
@@ -178,7 +178,7 @@ class Inclusion:
         # Where C is singular, the other inclusion may differ from A by rounding alone.
         rounding = 1e4 * _EPS * np.linalg.norm(np.vstack([self.C, inverse @ self.A]), axis=0)
         blur = np.diag(np.maximum(rounding, 1e4 * _EPS * rounding.max() + 1e-60))
-        unscale = np.linalg.inv(np.linalg.qr(np.vstack([self.C, blur]), mode="r"))
+        unscale = np.linalg.inv(triangle(np.vstack([self.C, blur])))
         offset = inverse @ (other.A - self.A) @ unscale
         return is_contraction(offset, inverse @ other.B, other.C @ unscale)
 

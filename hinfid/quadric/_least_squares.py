@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, real_rows
+from .._arrays import Array, real_rows, triangle
 from ..errors import DataError
 from ._inclusion import Inclusion
 from ._noise import full_covariance
@@ -64,7 +64,7 @@ def least_squares_inclusion(
     rows = real_rows(np.concatenate([points.x, points.y], axis=1))
     if covariance is not None:
         rows = rows / _deviations(points, covariance)[: len(rows), None]
-    R = np.linalg.qr(rows, mode="r")
+    R = triangle(rows)
     A = np.linalg.solve(R[:nx, :nx], R[:nx, nx:]).T
     B = R[nx:, nx:].T * np.sign(np.diag(R)[nx:]) / np.sqrt(len(rows) - nx)
     spread = np.exp(np.log(np.diag(B)).mean())

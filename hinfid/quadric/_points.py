@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, adjoint, numeric, times
+from .._arrays import Array, adjoint, numeric, times, triangle
 from ..errors import DataError
 from ._noise import allowance
 
@@ -53,7 +53,7 @@ class Points:
             with np.errstate(divide="ignore", invalid="ignore"):
                 return np.where(need > 0, need / have, 0.0)
         need = adjoint(error) @ error - forgiven[:, None, None] * np.eye(columns)
-        whiten = np.linalg.inv(np.linalg.qr(room, mode="r"))
+        whiten = np.linalg.inv(triangle(room))
         return np.linalg.eigvalsh(adjoint(whiten) @ need @ whiten)[:, -1].clip(0)
 
 

@@ -103,8 +103,8 @@ class Forms:
     def gram(self, R: Array) -> Array:
         """The matrix of the map from weights to `values(W @ combine(weights) @ W)`, W = RRᵀ."""
         scaled = (self._rows @ R).reshape(self._parts, self._count, -1)
-        total = sum(np.square(part @ part.T) for part in scaled)
+        total = np.square(scaled[0] @ scaled[0].T)
         if self._parts == 2:
             cross = np.square(scaled[0] @ scaled[1].T)
-            total += cross + cross.T
+            total += cross + cross.T + np.square(scaled[1] @ scaled[1].T)
         return total

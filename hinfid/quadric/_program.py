@@ -15,6 +15,7 @@ from ._certificate import lower_bound
 from ._inclusion import Inclusion
 from ._points import Points, as_points, energy
 from ._scaling import Scaled, Scaling, Solution
+from ._working_set import enlarged, first_set
 
 Solver = Callable[[Scaled, float], Solution]
 
@@ -158,51 +159,18 @@ def _on_working_set(
     points: Points, scaling: Scaling, solve: Solver, tolerance: float, suspicion: Array | None
 ) -> OptimalInclusion:
     """Solve on the points most likely to bind, and add those left outside until there are none."""
-    chosen = _first_working_set(points, scaling, suspicion)
+    chosen = first_set(points, scaling, suspicion)
     batch = len(chosen)
-    for _ in range(_ROUNDS):
+    for rounds_left in reversed(range(_ROUNDS)):
         subset = points[chosen]
         solution = solve(scaling.apply(subset), tolerance)
         A, B, C, multipliers = scaling.restore(solution, subset)
         demand = points.demand(A, B, C)
         missed = np.setdiff1d(np.flatnonzero(demand > 1 + tolerance), chosen, assume_unique=True)
-        if len(missed) == 0:
+        if len(missed) == 0 or rounds_left == 0:
             break
-        chosen = np.union1d(chosen, _largest(demand, min(batch, len(chosen) // 2 + len(missed))))
-        chosen = np.union1d(chosen, missed[_largest(demand[missed], batch)])
+        chosen = enlarged(chosen, demand, missed, batch)
     return _certified(points, Inclusion(A, B, C), demand, chosen, multipliers, scaling)
-
-
-def _first_working_set(points: Points, scaling: Scaling, suspicion: Array | None) -> Array:
-    (count, nx, columns), ny = points.x.shape, points.y.shape[1]
-    unknowns = (ny + columns) * nx
-    size = 3 * unknowns // columns + 100 if suspicion is not None else max(2000, 10 * unknowns)
-    if count <= 2 * size:
-        return np.arange(count)
-    if suspicion is None:
-        suspicion = points.demand(scaling.centre, scaling.colour, scaling.whiten)
-        size //= 4
-    spread = np.random.default_rng(0).choice(count, size // 2, replace=False)
-    chosen = np.union1d(_largest(suspicion, size), spread)
-    # The working set must excite every regressor and output, or its own program is unbounded.
-    while len(chosen) < count:
-        white = scaling.apply(points[chosen])
-        stacked = np.concatenate([white.y, white.x], axis=1)
-        values, vectors = np.linalg.eigh(
-            np.tensordot(stacked, stacked.conj(), ((0, 2), (0, 2))).real
-        )
-        weak = vectors[:, values < 1e-6 * values[-1]].T
-        if len(weak) == 0:
-            break
-        scaled = map(scaling.apply, points.chunks())
-        reach = np.concatenate([energy(times(weak, np.hstack([c.y, c.x]))) for c in scaled])
-        reach[chosen] = -1
-        chosen = np.union1d(chosen, _largest(reach, len(chosen)))
-    return chosen
-
-
-def _largest(values: Array, count: int) -> Array:
-    return np.argpartition(-values, min(count, len(values)) - 1)[:count]
 
 
 def _certified(

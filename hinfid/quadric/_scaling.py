@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as sl
 
-from .._arrays import Array, adjoint, product, psd_root, real_rows, times
+from .._arrays import Array, adjoint, product, psd_root, real_rows, times, triangle
 from ..errors import DataError
 from ._points import Points, energy
 
@@ -49,8 +49,8 @@ class Scaling:
     def of(cls, points: Points) -> "Scaling":
         """Raise `DataError` if the points leave the program unbounded."""
         nx, ny = points.x.shape[1], points.y.shape[1]
-        factors = [_triangle(chunk) for chunk in points.chunks()]
-        R = np.linalg.qr(np.vstack(factors), mode="r") / np.sqrt(len(points))
+        factors = [_unit_rows(chunk) for chunk in points.chunks()]
+        R = triangle(np.vstack(factors)) / np.sqrt(len(points))
         sizes = np.linalg.norm(R, axis=0)
         sizes[sizes == 0] = 1
         U, gains, Vt = np.linalg.svd(R[:, :nx] / sizes[:nx], full_matrices=False)
@@ -63,7 +63,7 @@ class Scaling:
         if np.linalg.matrix_rank(residual / sizes[nx:], tol=_RANK) < ny:
             raise _unbounded(points, rank)
         frame, regressors = np.linalg.qr((gains * Vt * sizes[:nx]).T)
-        colour = np.linalg.qr(residual, mode="r").T * np.sqrt(rank)
+        colour = triangle(residual).T * np.sqrt(rank)
         shrink = np.sqrt(rank)  # so that a white regressor has length near 1, like x
         return cls(whiten / shrink, regressors * shrink, frame.T, fitted.T @ whiten, colour)
 
@@ -90,7 +90,7 @@ class Scaling:
         return (
             self.centre + self.colour @ A @ self.whiten,
             self.colour @ np.linalg.inv(root),
-            np.linalg.qr(C, mode="r") @ self.frame,
+            triangle(C) @ self.frame,
             unit @ solution.multipliers @ adjoint(unit),
         )
 
@@ -98,7 +98,7 @@ class Scaling:
 def _unit(points: Points) -> Array:
     """The factor that makes each x's columns orthonormal; where x is zero, the one for y, or 1."""
     if points.x.shape[2] > 1:
-        return np.linalg.inv(np.linalg.qr(points.x, mode="r"))
+        return np.linalg.inv(triangle(points.x))
     size = energy(points.x)
     idle = size == 0
     if idle.any():
@@ -107,13 +107,14 @@ def _unit(points: Points) -> Array:
     return 1 / np.sqrt(size)[:, None, None]
 
 
-def _triangle(points: Points) -> Array:
+def _unit_rows(points: Points) -> Array:
     """R of the unit points [x; y]. Room demanded round a point counts as scatter in y."""
     unit = _unit(points)
     rows = real_rows(product(np.concatenate([points.x, points.y], axis=1), unit))
-    room = (-points.allowance.diagonal(axis1=1, axis2=2)).clip(0) * energy(unit)[:, None]
-    scatter = np.pad(np.diag(np.sqrt(room.sum(axis=0))), ((0, 0), (points.x.shape[1], 0)))
-    return np.vstack([np.linalg.qr(rows, mode="r"), scatter])
+    demands = np.einsum("iaa->i", points.allowance) < 0
+    room = -np.tensordot(energy(unit[demands]), points.allowance[demands], 1)
+    scatter = np.pad(psd_root(room), ((0, 0), (points.x.shape[1], 0)))
+    return np.vstack([triangle(rows), scatter])
 
 
 def _unbounded(points: Points, rank: int) -> DataError:

@@ -33,7 +33,7 @@ class Discs(NamedTuple):
 
         It is infinite where no Δ does, and NaN where a response is.
         """
-        missing = np.isnan(responses).any(axis=(-2, -1))
+        missing = np.isnan(responses[..., 0, 0])
         error = np.where(missing[..., None, None], 0, responses - self.nominal)
         delta = _inverse(self.left) @ error @ _inverse(self.right)
         rest, whole, response = (

@@ -77,7 +77,7 @@ def _sigma(model: UncertainModel, omega: Array, dots: Dots, ax: Any) -> Figure:
     values = singular_values(discs.nominal)
     reach = (spectral_norm(discs.left) * spectral_norm(discs.right))[:, None]
     band = Band(omega, values, (values - reach).clip(1e-6 * reach), values + reach)
-    gaps = np.isnan(dots.values).any(axis=(2, 3))[..., None]
+    gaps = np.isnan(dots.values[:, :, 0, :1])
     measured = np.where(gaps, np.nan, singular_values(np.nan_to_num(dots.values)))
     return _sets.draw_sigma(band, dots._replace(values=measured), ax)
 

@@ -122,6 +122,15 @@ def test_a_known_factor_is_kept_exactly(factor):
     assert model.nstates == 4 + ct.ss(factor * s**0).nstates
 
 
+@pytest.mark.parametrize("dt", [0, 0.01])
+@pytest.mark.parametrize(("part", "pole"), [(2 / (s - 2), "2"), (9 / (s**2 - 2 * s + 10), r"1\+3j")])
+def test_an_unstable_plant_without_its_factor_is_noticed(part, pole, dt):
+    plants = [ct.ss(k * part / (s + 7)) for k in (1, 1.1)]
+    data = hi.frequency_data([p.sample(dt) if dt else p for p in plants], OMEGA)
+    with pytest.warns(hi.HinfidWarning, match=f"unstable poles, near s = {pole}"):
+        hi.fit(data, 4, coverage=0)
+
+
 def test_a_matrix_factor_acts_on_the_input_side():
     factor = ct.ss([[0]], [[1, 2]], [[1], [0]], [[0, 0], [1, -1]])
     plain = coupled(2, 2)

@@ -1,0 +1,57 @@
+import importlib
+import re
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+DEMOS = sorted(path.stem for path in Path(__file__).parents[1].glob("demos/*.py"))
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    def run(name, *args):
+        figure = tmp_path / "figure.png"
+        importlib.import_module(name).main([*map(str, args), "--output", str(figure)])
+        assert plt.imread(figure).std() > 0.02
+        return capsys.readouterr().out
+
+    return run
+
+
+def last_number(label, text):
+    return float(re.findall(rf"{label}\s*([\d.]+)", text)[-1])
+
+
+@pytest.mark.parametrize("name", sorted({*DEMOS} - {"payoff", "robust_design"}))
+def test_the_demo_saves_a_figure(run, name):
+    assert run(name)
+
+
+def test_our_set_certifies_the_highest_bandwidth(run):
+    ours, *others = map(float, re.findall(r"bandwidth ([\d.]+) rad/s", run("payoff")))
+    assert ours > max(others)
+
+
+def test_the_main_demo_meets_its_specification(run):
+    text = run("robust_design")
+    assert last_number("measured loops:", text) <= last_number("μ =", text) < 1
+
+
+def test_the_main_demo_reads_one_file_for_each_condition(run, tmp_path):
+    hz = np.logspace(0, 3, 60)
+    files = [tmp_path / name for name in ("cold.csv", "warm.csv")]
+    for file, corner in zip(files, (30, 40), strict=True):
+        G = 1 / (1 + 1j * hz / corner)
+        np.savetxt(file, np.c_[hz, G.real, G.imag], delimiter=",", header="Freq (Hz),Real,Imag")
+    text = run("robust_design", *files)
+    assert "'cold', 'warm'" in text
+    assert "100% inside" in text
+
+
+def test_the_main_demo_on_the_mirror(run, data_folder):
+    options = ["--order", 24, "--bandwidth", 60, "--effort", 2e-7]
+    text = run("robust_design", data_folder / "fsm_mirror.npz", *options)
+    assert "Measurements: 100% inside" in text
+    assert last_number("measured loops:", text) <= last_number("μ =", text) <= 0.9
