@@ -7,10 +7,9 @@ import numpy as np
 
 from .._arrays import Array
 from .._lti import Realization, feed_back
+from . import _riccati, _slycot
 from ._plant import Plant, balanced, sizes
 from ._regularise import Defects, find_defects, regularised
-from ._riccati import central_controller
-from ._slycot import peak_gain
 from ._sweep import is_stable
 
 _TOLERANCE = 1.004  # how closely the optimum is located, and how far the design backs off
@@ -122,10 +121,11 @@ def _attempt(plant: Plant, epsilons: Array, gamma: float) -> Solution | None:
     P = balanced(P.scaled(np.append(np.full(nz, 1 / root), y), np.append(np.full(nw, 1 / root), u)))
     D22 = P.D[nz:, nw:].copy()
     P.D[nz:, nw:] = 0
-    K = central_controller(plant.holding(P))
-    if K is None or abs(1 + np.linalg.eigvals(D22 @ K.D)).min() < 1e-7:
-        return None
-    loop = plant.holding(P).closed(K)
-    if not is_stable(loop) or not (achieved := peak_gain(loop)) < 1.001:
-        return None
-    return Solution(feed_back(K, -D22).scaled(u, y), float(gamma * achieved), epsilons)
+    for formulas in (_slycot, _riccati):
+        K = formulas.central_controller(plant.holding(P))
+        if K is None or abs(1 + np.linalg.eigvals(D22 @ K.D)).min() < 1e-7:
+            continue
+        loop = plant.holding(P).closed(K)
+        if is_stable(loop) and (achieved := _slycot.peak_gain(loop)) < 1.001:
+            return Solution(feed_back(K, -D22).scaled(u, y), float(gamma * achieved), epsilons)
+    return None
