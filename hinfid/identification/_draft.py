@@ -102,7 +102,9 @@ def _plain(curves: Curves, L: Array, power: float = 2) -> Objective:
     """The demands of the curves alone."""
     targets = product(L, curves.filled)
     pull = np.broadcast_to((curves.side == 0)[:, None, None], (*targets.shape[:2], 1, 1))
-    floor = np.broadcast_to(curves.floor * pull[0], (len(targets), *curves.floor.shape))
+    # The floor is a ball in the plant's own outputs, which L stretches.
+    stretch = np.linalg.norm(L * curves.outputs) / np.sqrt(len(L))
+    floor = np.broadcast_to(stretch * curves.floor * pull[0], (len(targets), *curves.floor.shape))
     return Objective(targets, pull, floor, curves.share, None, power)
 
 

@@ -74,7 +74,11 @@ def find_poles(
     def trial_of(rough: Draft) -> Trial:
         draft = refine(rough, training, cost)
         excess = draft.excess(curves)[curves.measured & hidden]
-        needed = np.quantile(excess, _aim(coverage, hidden.sum())) if len(excess) else 1.0
+        needed = (
+            np.quantile(excess, _aim(coverage, hidden.sum()), method="higher")
+            if len(excess)
+            else 1.0
+        )
         tick()
         return Trial(draft, _size(draft, curves), excess, float(needed))
 

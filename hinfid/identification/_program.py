@@ -47,7 +47,7 @@ def cover_draft(curves: Curves, basis: Realization, draft: Draft, cost: str, sol
     """Make a draft exact. Its demands for room become discs round its nominal."""
     (nominal, weight), excess = draft.parts(curves.s), draft.excess(curves)
     left = np.linalg.inv(draft.L)
-    own = _demands(curves, curves.floor, left)
+    own = _demands(curves, floored=True)
     suspicion = excess[own.curve, own.node]
     least = draft.room(curves)
     # Where noise is forgiven, the errors are no measure of the room that is needed.
@@ -64,23 +64,23 @@ def cover_draft(curves: Curves, basis: Realization, draft: Draft, cost: str, sol
 def cover_basis(curves: Curves, basis: Realization, cost: str, solver: str) -> Cover:
     """The smallest set on the user's own basis. With the H2 cost that is the paper's program."""
     if cost == "h2":
-        units = np.broadcast_to(np.diag(curves.inputs), curves.floor.shape)
-        problem = _Problem(curves, basis, _demands(curves, units, None))
+        problem = _Problem(curves, basis, _demands(curves, floored=False))
         found = narrowest(problem.points(problem.phi), solver)
         return problem.cover(found, found.A, found.C, problem.phi)
-    problem = _Problem(curves, basis, _demands(curves, curves.floor, np.diag(curves.outputs)))
+    problem = _Problem(curves, basis, _demands(curves, floored=True))
     return problem.settle(curves.floor, cost, solver, _ROUNDS, None, 0.0)
 
 
-def _demands(curves: Curves, floor: Array, left: Array | None) -> _Demands:
-    """With a `left` weight, every value must have room for a disc of the floor's size round it."""
+def _demands(curves: Curves, floored: bool) -> _Demands:
+    """Every value; if `floored`, with room for a disc of the floor's size round it."""
+    floor = curves.floor if floored else np.broadcast_to(np.diag(curves.inputs), curves.floor.shape)
     (k, f), ny = np.nonzero(curves.present), curves.shape[0]
     allowance = np.zeros((len(k), ny, ny))
     if curves.noise is not None:
         scale = curves.alpha * (curves.inputs[0] / floor[f, 0, 0]) ** 2
         allowance += curves.noise[k, f] * scale[:, None, None]
-    if left is not None:
-        allowance -= left @ left.T / ny
+    if floored:
+        allowance -= np.diag(curves.outputs**2) / ny
     return _Demands(k, f, curves.values[k, f], floor[f], allowance)
 
 

@@ -57,7 +57,7 @@ def _improve(draft: Draft, curves: Curves, cost: str, effort: _Effort) -> Draft:
 def _stage(draft: Draft, curves: Curves, cost: str, power: float, tolerance: float) -> Draft:
     ny, L, theta = len(draft.L), draft.L, draft.theta(curves.s)
     for _ in range(2 if ny > 1 else 0):
-        turn = _left_update(objective_for(curves, L, theta, cost, power), theta)
+        turn = _left_update(objective_for(curves, L, theta, cost, power), theta, L * curves.outputs)
         L, theta[:, :ny] = turn @ L, turn @ theta[:, :ny]
     objective = objective_for(curves, L, theta, cost, power)
     theta[:, ny:] *= objective.mean_excess(theta)
@@ -65,15 +65,17 @@ def _stage(draft: Draft, curves: Curves, cost: str, power: float, tolerance: flo
     return Draft(poles, fitted(poles, curves, theta, gain(theta[:, ny:])), L)
 
 
-def _left_update(objective: Objective, theta: Array) -> Array:
-    """A factor on L, of determinant 1, that shrinks the output directions which are crowded."""
-    E = objective.errors(theta)
+def _left_update(objective: Objective, theta: Array, stretch: Array) -> Array:
+    """A factor on L, of determinant 1, that shrinks the output directions which are crowded.
+
+    The floor crowds every output alike, once L has given them the `stretch`.
+    """
+    E, ny = objective.errors(theta), len(stretch)
     squares, V = np.linalg.eigh(adjoint(E) @ E)
     rise = (squares / squares.max()).clip(0) ** (objective.power / 2 - 1)
-    columns = (E @ V)[:, :, : objective.targets.shape[2]]
-    rows = real_rows(np.concatenate(columns * np.sqrt(objective.share[:, None] * rise)[:, :, None]))
+    columns = np.concatenate(E @ V * np.sqrt(objective.share[:, None] * rise)[:, :, None])
+    floor = stretch.T * np.linalg.norm(columns[:, ny:]) / np.linalg.norm(stretch)
+    rows = np.vstack([real_rows(columns[:, :ny]), floor])
     crowding, U = np.linalg.eigh(rows.T @ rows)
-    if not crowding[-1] > 0:
-        return np.eye(len(U))
     logs = -np.log(crowding.clip(1e-2 * crowding[-1])) / objective.power
     return (U * np.exp(logs - logs.mean())) @ U.T

@@ -199,7 +199,9 @@ class UncertainModel(UncertainSystem):
     def __repr__(self) -> str:
         report, (low, high) = self._report, self.band or (0, 0)
         widened = {"reserve": report.reserve, "margin": report.margin}
-        factors = "".join(f", {name} {value:.3g}" for name, value in widened.items() if value >= 1.005)
+        factors = "".join(
+            f", {name} {value:.3g}" for name, value in widened.items() if value >= 1.005
+        )
         coverage = "not tried" if report.coverage is None else percent(report.coverage) + " inside"
         return (
             f"UncertainModel: {self.noutputs} × {self.ninputs}, "

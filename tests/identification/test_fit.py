@@ -264,6 +264,12 @@ class TestInputsThatBreakSimilarTools:
         data = hi.frequency_data(RESONANCES, np.array(omega))
         assert holds(hi.fit(data), data)
 
+    def test_a_plant_of_rank_one(self):
+        data = hi.frequency_data(np.tile(DATA.mean, (1, 2, 2, 1)), OMEGA)
+        model = hi.fit(data, 4, solver="structured")
+        assert holds(model, data)
+        assert model.gap < 1e-3
+
     def test_zeros_in_the_response(self):
         zero, omega = 0 * s, np.linspace(0, 10, 41)
         plants = [ct.combine_tf([[k * s / (s + 1), zero], [zero, k / (s + 1)]]) for k in (1, 1.2)]
