@@ -24,8 +24,8 @@ class _Effort(NamedTuple):
     curves: int  # for each entry of the response
 
 
-_ROUGH = _Effort((2, 6), 5e-3, 700, 4)
-_FINE = _Effort((16, 48, 128), 2e-3, 4000, 12)
+_ROUGH = _Effort((2, 6), 2e-2, 500, 4)
+_FINE = _Effort((24, 96), 3e-3, 4000, 12)
 
 
 def rough_draft(curves: Curves, order: int, smaller: Draft | None, cost: str) -> Draft:
