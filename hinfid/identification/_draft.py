@@ -13,6 +13,7 @@ from ._objective import Objective, squared_gains
 
 _KEPT = 0.7  # outside the band, the radius keeps this much of its value at the edge,
 _KEPT_RELATIVE = (0.1, 0.7)  # and, below and above, this much of its ratio to the gain
+_EDGE = 9  # frequencies, guards included, that count as the edge of the band
 _SIGMAS = 5  # on the scatter, which reads low: no dip below that is believed
 _BRIDGE = 41  # frequencies, guards included: a narrower dip in the errors is bridged,
 _BRIDGED = 0.9  # at this fraction of its rims, so that the rims themselves can still sink
@@ -49,7 +50,7 @@ class Draft:
         """The weight that the set must have where no measurement asks for it; zero elsewhere."""
         theta, ny, outside = self.theta(curves.s), len(self.L), curves.side != 0
         least = _bridges(curves, theta[:, ny:], self.excess(curves))
-        pull, floor = _beyond(curves, product(self.L, curves.filled), theta[:, ny:])
+        pull, floor = _beyond(curves, product(self.L, curves.filled), theta[curves.edges, ny:])
         least[outside] = triangle(np.hstack([pull * theta[outside, :ny], floor]))
         return least
 
@@ -65,19 +66,22 @@ def objective_for(curves: Curves, L: Array, theta: Array, cost: str, power: floa
     plain, weight, outside = _plain(curves, L, power), theta[:, len(L) :], curves.side != 0
     targets = np.concatenate([plain.targets, plain.targets[:1]])
     pull = np.concatenate([plain.pull, 0.0 * plain.pull[:1]])
-    floor = np.concatenate([plain.floor, [_bridges(curves, weight, _excess(plain, theta, curves))]])
-    holding = weight * plain.mean_excess(theta)
-    pull[:, outside], floor[:, outside] = _beyond(curves, plain.targets, holding)
+    excess = _excess(plain, theta, curves)
+    floor = np.concatenate([plain.floor, [_bridges(curves, weight, excess)]])
+    # Go by the weight that each edge needs. Going by the one it has would keep it from falling.
+    worst = excess.max(axis=0)[~outside]
+    needs = np.minimum([worst[:_EDGE].max(), worst[-_EDGE:].max()], plain.mean_excess(theta))
+    edge_weight = weight[curves.edges] * needs[:, None, None]
+    pull[:, outside], floor[:, outside] = _beyond(curves, plain.targets, edge_weight)
     return Objective(targets, pull, floor, curves.share, reference(cost, curves), power)
 
 
-def _beyond(curves: Curves, targets: Array, weight: Array) -> tuple[Array, Array]:
+def _beyond(curves: Curves, targets: Array, edge_weight: Array) -> tuple[Array, Array]:
     """κ and F outside the band, where the target is zero.
 
     F keeps the radius from collapsing. κ does so for the radius relative to the nominal, or a
     controller would count on whatever resonance the fit invents there.
     """
-    edge_weight = weight[curves.edges]
     thinness = spectral_norm(targets[:, curves.edges] @ inverse(edge_weight)).max(axis=0)
     pull = np.array(_KEPT_RELATIVE) / np.maximum(thinness, 1)
     floor = _KEPT * triangle(np.hstack([edge_weight.real, edge_weight.imag]))

@@ -17,10 +17,8 @@ from ._guards import guarded
 from ._search import refine, rough_draft
 
 _LADDER = (0, 1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 28, 32, 40, 48, 60)
-_USUAL_COVERAGE = 0.95  # at which orders are compared when no coverage is asked for
-# Poles that only trace the few largest noise peaks shrink a set but not its score. This limit keeps
-# a set that is far too wide, because it misses a narrow feature, from scoring well.
-_LEAST_NEEDED = 0.75
+_TAIL = 0.1  # the part of the left-out measurements, worst first, that a score goes by
+_LEAST_TAIL = 0.75  # so that a set that a missed narrow feature has blown up does not score well
 _PRICE = 0.01  # a pole must take this fraction off the size to earn its place
 _PATIENCE = 8  # more poles than the best order has, in two steps or more, end the climb
 
@@ -32,11 +30,14 @@ class Trial:
     draft: Draft
     size: float
     excess: Array
-    needed: float  # the factor on the radius that gives the wanted coverage
 
     @property
     def score(self) -> float:
-        return self.size * max(self.needed, _LEAST_NEEDED)
+        """Poles that only trace the largest noise peaks lower the size, but not this."""
+        if not len(self.excess):
+            return self.size
+        tail = np.sort(self.excess)[int((1 - _TAIL) * len(self.excess)) :]
+        return self.size * max(float(tail.mean()), _LEAST_TAIL)
 
     @property
     def row(self) -> OrderTrial:
@@ -73,14 +74,8 @@ def find_poles(
 
     def trial_of(rough: Draft) -> Trial:
         draft = refine(rough, training, cost)
-        excess = draft.excess(curves)[curves.measured & hidden]
-        needed = (
-            np.quantile(excess, _aim(coverage, hidden.sum()), method="higher")
-            if len(excess)
-            else 1.0
-        )
         tick()
-        return Trial(draft, _size(draft, curves), excess, float(needed))
+        return Trial(draft, _size(draft, curves), draft.excess(curves)[curves.measured & hidden])
 
     if order is None:
         highest = min(seen.highest_order, MAX_BASIS // curves.shape[1])
@@ -92,8 +87,10 @@ def find_poles(
     tick()
     if not len(best.excess):
         return full, Poles(draft, 1.0, None, rows)
-    size, widen = _size(draft, curves), coverage and curves.noise is None
-    reserve = max(1.0, best.size * best.needed / size) if widen else 1.0
+    size, reserve = _size(draft, curves), 1.0
+    if coverage and curves.noise is None:
+        needed = np.quantile(best.excess, _aim(coverage, hidden.sum()), method="higher")
+        reserve = max(1.0, float(best.size * needed / size))
     return full, Poles(draft, reserve, best.inside(size * reserve), rows)
 
 
@@ -126,7 +123,7 @@ def _aim(coverage: float, count: int) -> float:
 
     Where the coverage allows it, one stray frequency is forgiven: it says little of the others.
     """
-    miss = 1 - (coverage or _USUAL_COVERAGE)
+    miss = 1 - coverage
     return 1 - max(miss - 1.5 * np.sqrt(miss * (1 - miss) / count), min(miss, 1 / count))
 
 

@@ -110,7 +110,7 @@ def draw_radius(
 
 def draw_orders(orders: Array, sizes: Array, scores: Array, chosen: int, ax: Any) -> "Figure":
     ax = axes_grid(ax, 1, 1, 4.5).item()
-    ax.semilogy(orders, scores, "o-", label="scaled to cover the left-out frequencies")
+    ax.semilogy(orders, scores, "o-", label="score: scaled to the left-out frequencies")
     ax.semilogy(orders, sizes, ".--", label="holding the fitted frequencies")
     ax.axvline(chosen, color="0.4", linestyle=":", label=f"chosen: order {chosen}")
     ax.set(xlabel="Order", ylabel="Size of the set")

@@ -18,7 +18,7 @@ class OrderTrial(NamedTuple):
     """One order, fitted without some frequencies and then tried on them.
 
     `size` is that of the set which holds the fitted frequencies, and `inside` the fraction of
-    the left-out measurements in it. `score` is its size once scaled to the wanted coverage.
+    the left-out measurements in it. `score` is its size times their worst tenth's excess.
     """
 
     order: int
