@@ -65,7 +65,7 @@ def find_poles(
 ) -> tuple[Curves, Poles]:
     """Return the curves with their guards, and the poles of the given or the best order."""
     full, hidden = guarded(curves), np.zeros(len(curves.omega), bool)
-    hidden[2:-1:4] = True
+    hidden[2:-2:4] = True  # two frequencies stay at each edge, for the guards to lean on
     seen = curves.at(~hidden)
     if order is not None and not (coverage and hidden.any() and order <= seen.highest_order):
         return full, Poles(refine(_of_order(full, order, cost, tick), full, cost), 1.0, None, ())
