@@ -25,17 +25,20 @@ def check_peak(band: Band, omega: Array, values: Array, result: str) -> None:
 
 
 def check_crossover(band: Band, loop: Realization, omega: Array) -> None:
-    """Warn if the loop gain passes through 1 where nothing was measured."""
+    """Warn if any eigenvalue of the loop gain passes through 1 where nothing was measured."""
     if band is None:
         return
     omega = omega[(omega > 0) & np.isfinite(omega)]
     with np.errstate(all="ignore"):  # the open loop may have poles on the axis
         values = response(loop, omega)
     finite = np.isfinite(values).all(axis=(1, 2))
-    active = omega[finite][abs(np.linalg.eigvals(values[finite])).max(axis=1) > 1]
-    if active.size and not _is_near(band, active[-1]):
+    above = (abs(np.linalg.eigvals(values[finite])) > 1).sum(axis=1)
+    # A gain that never falls below 1 counts as crossing at the last frequency.
+    crossovers = omega[finite][np.diff(above, append=0) != 0]
+    unmeasured = crossovers[~_is_near(band, crossovers)]
+    if unmeasured.size:
         _warn(
-            f"the loop gain exceeds 1 up to {active[-1]:.4g} rad/s, outside {_describe(band)}; "
+            f"the loop has a crossover at {unmeasured[-1]:.4g} rad/s, outside {_describe(band)}; "
             "the model is only an extrapolation there, so measure over a wider range, or "
             "change the weights to bring the crossover into the band"
         )

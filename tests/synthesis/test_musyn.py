@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hinfid as hi
+from hinfid._lti import realize
+from hinfid.synthesis._band import check_crossover
 from tests.synthesis.oracle import achieved_mu, evaluate, gains
 
 s = ct.tf("s")
@@ -154,7 +156,20 @@ def test_a_crossover_outside_the_band_warns(band):
         hi.musyn(hi.augw(lag(band), W1, 0.05), 1, 1, iterations=1)
 
 
-def test_a_crossover_inside_the_band_does_not():
+def test_a_resonance_inside_the_band_does_not_hide_a_crossover_below_it():
+    loop = realize(0.3 / (s + 0.01) * 100 / (s**2 + 0.02 * s + 100), "loop")
+    with pytest.warns(hi.HinfidWarning, match=r"crossover at 0\.\d+ rad/s"):
+        check_crossover((5, 20), loop, np.logspace(-2, 2, 41))
+
+
+def test_a_fast_loop_does_not_hide_the_crossover_of_a_slow_one():
+    G = ct.append(lag((0.3, 100)), 1 / (s + 1))
+    w1 = ct.append(ct.ss(W1), ct.ss((0.5 * s + 0.01) / (s + 1e-4)))
+    with pytest.warns(hi.HinfidWarning, match=r"crossover at 0\.0\d+ rad/s"):
+        hi.musyn(hi.augw(G, w1, 0.05), 2, 2, iterations=1)
+
+
+def test_a_crossover_inside_the_band_does_not_warn():
     with warnings.catch_warnings(action="error"):
         design = hi.musyn(hi.augw(lag((0.1, 100)), W1, 0.05), 1, 1)
         assert hi.robstab(design.CL).lower > 1 > hi.wcgain(design.CL).upper
