@@ -24,6 +24,7 @@ class Lft:
     band: Band = None
     inputs: Names = None
     outputs: Names = None
+    is_filled: bool = False  # a sum in which a SISO term was added to every entry
 
     @property
     def nw(self) -> int:
@@ -53,6 +54,16 @@ def side_by_side(first: Lft, second: Lft) -> Lft:
         low, high = max(band[0] for band in bands), min(band[1] for band in bands)
         band = (low, max(low, high))
     return Lft(append(first.M, second.M)[rows, columns], first.blocks + second.blocks, band)
+
+
+def appended(first: Lft, second: Lft) -> Lft:
+    """Like `side_by_side`, with the names kept where all are given and differ."""
+    inputs, outputs = _joined(first.inputs, second.inputs), _joined(first.outputs, second.outputs)
+    return replace(side_by_side(first, second), inputs=inputs, outputs=outputs)
+
+
+def _joined(first: Names, second: Names) -> Names:
+    return first + second if first and second and set(first).isdisjoint(second) else None
 
 
 def _interleave(inner: int, outer: int, next_inner: int, next_outer: int) -> Array:
@@ -102,15 +113,15 @@ def _is_factor(system: Lft) -> bool:
 
 def parallel(first: Lft, second: Lft) -> Lft:
     """The sum. As in python-control, a certain SISO term is added to every entry."""
+    is_filled = first.shape != second.shape
     first, second = _broadcast(first, second.shape), _broadcast(second, first.shape)
     if first.shape != second.shape:
         raise DataError(f"a {first.size} system cannot be added to a {second.size} one")
     ny, nu = first.shape
     into, out = np.tile(np.eye(nu), (2, 1)), np.tile(np.eye(ny), 2)
     total = wire(side_by_side(first, second), into, np.zeros((2 * nu, 2 * ny)), out)
-    return replace(
-        total, inputs=first.inputs or second.inputs, outputs=first.outputs or second.outputs
-    )
+    inputs, outputs = first.inputs or second.inputs, first.outputs or second.outputs
+    return replace(total, inputs=inputs, outputs=outputs, is_filled=is_filled)
 
 
 def _broadcast(system: Lft, shape: tuple[int, int]) -> Lft:
@@ -152,6 +163,11 @@ def inverse(system: Lft) -> Lft:
     """The system that recovers u from y."""
     (ny, nu), nw, nz = system.shape, system.nw, system.nz
     A, B, C, D = system.M.A, system.M.B, system.M.C, system.M.D
+    if ny == nu and system.is_filled:
+        raise DataError(
+            f"1 + L adds 1 to every entry of a {system.size} system, so its inverse is no "
+            f"sensitivity; write np.eye({ny}) + L, or np.ones(({ny}, {ny})) + L if you mean that"
+        )
     if ny != nu or np.linalg.matrix_rank(D[nz:, nw:]) < nu:
         raise DataError(
             f"this {system.size} system has no proper inverse: it must be square, "

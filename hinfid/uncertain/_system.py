@@ -24,10 +24,11 @@ class UncertainSystem:
     The system `M` has inputs [w, u] and outputs [z, y], and is closed by w = Δz. Δ is block
     diagonal, and each block is any stable system with an H∞ norm of 1 or less.
 
-    ``+ - * /``, indexing, `control.feedback`, `control.series` and `control.parallel` work as
-    they do for a `StateSpace`, with systems, matrices and numbers on either side. The exception
-    is that `control.feedback` needs an uncertain system in its first place: write the
-    sensitivity of a loop L as ``1 / (1 + L)``, or ``(np.eye(n) + L) ** -1``.
+    ``+ - * /``, indexing, `control.series` and `control.parallel` work as they do for a
+    `StateSpace`, with systems, matrices and numbers on either side. `control.feedback` and
+    `control.append` need an uncertain system in their first place, and a `TransferFunction`
+    cannot be divided by one. Write the sensitivity of a loop L as ``1 / (1 + L)`` if it is SISO,
+    and otherwise as ``(np.eye(n) + L) ** -1``, since a number is added to every entry.
 
     A system that is used twice counts as two independent blocks, which is safe but
     conservative: ``ct.feedback(L, 1)`` is tighter than ``L / (1 + L)``.
@@ -176,7 +177,10 @@ class UncertainSystem:
         list of StateSpace
             The system closed with stable, real, dynamic Δ of norm below 1.
         """
-        rng = np.random.default_rng(rng)
+        try:
+            rng = np.random.default_rng(rng)
+        except (TypeError, ValueError) as error:
+            raise DataError(f"rng must be a Generator or a seed from 0 up, not {rng!r}") from error
         deltas = (random_delta(self._lft, rng) for _ in range(whole(n, "n")))
         return [self._certain(upper_lft(self._lft.M, delta)) for delta in deltas]
 
@@ -230,7 +234,7 @@ class UncertainSystem:
         UncertainSystem
             The block diagonal system.
         """
-        return from_lft(_algebra.side_by_side(self._lft, as_lft(other, "the appended system")))
+        return from_lft(_algebra.appended(self._lft, as_lft(other, "the appended system")))
 
     def update_names(self, *, inputs: Any = None, outputs: Any = None, name: Any = None) -> None:
         """Rename the signals in place. `control.series` and its relatives call this.
@@ -266,6 +270,9 @@ class UncertainSystem:
 
     def __radd__(self, other: Any) -> UncertainSystem:
         return from_lft(_algebra.parallel(as_lft(other, "the left term"), self._lft))
+
+    def __pos__(self) -> UncertainSystem:
+        return from_lft(self._lft)
 
     def __neg__(self) -> UncertainSystem:
         return -1 * self

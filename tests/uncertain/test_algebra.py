@@ -103,13 +103,15 @@ def test_names_follow_their_signals():
     M = random_system(rng, 3, 3, inputs=["w", "volts", "amps"], outputs=["z", "tip", "tilt"])
     plant = UncertainSystem(M, [(1, 1)])
     K = random_system(rng, 2, 2, inputs=["e1", "e2"])
-    for same in (2 * plant, plant / 2, -plant, 1 + plant, ct.feedback(plant, K)):
+    for same in (2 * plant, plant / 2, +plant, -plant, 1 + plant, ct.feedback(plant, K)):
         assert (same.input_labels, same.output_labels) == (["volts", "amps"], ["tip", "tilt"])
     assert (plant * K).nominal.input_labels == ["e1", "e2"]
     assert plant.lft(0.1).close(0).output_labels == ["tip"]
     assert plant["tilt", ["amps", 0]].input_labels == ["amps", "volts"]
     assert ct.feedback(plant, 1, inputs="r").input_labels == ["r[0]", "r[1]"]
-    assert ct.append(plant, plant[0, 0] * ct.tf(1, 1, inputs="u")).ninputs == 3
+    both = ct.append(plant, plant[0, 0] * ct.tf(1, 1, inputs="u"))
+    assert both.input_labels == ["volts", "amps", "u"]
+    assert both.output_labels == ["y[0]", "y[1]", "y[2]"]  # "tip" came twice
 
 
 def test_indexing():
@@ -142,6 +144,8 @@ def test_band_is_what_every_part_has_measured():
         (lambda G: G * ct.frd([1, 1], [1, 2]), "not FrequencyResponseData"),
         (lambda G: ct.feedback(0 * G + EYE, -1), "not well posed"),
         (lambda G: 1 / (ct.tf(1, [1, 1]) * G), "no proper inverse"),
+        (lambda G: 1 / (1 + G), r"np.eye\(2\) \+ L"),
+        (lambda G: ct.ss(-1, 1, 1, 1) / (G - 1), "every entry"),
         (lambda G: G**2, "only power"),
         (lambda G: G[2, 0], "selects no output"),
         (lambda G: G[0, "volts"], "selects no input"),

@@ -88,6 +88,7 @@ def test_transfer_functions_convert_at_any_scale(gain, rate):
         (lambda: bare_delta(1, 1).close(0.5j), "all-pass"),
         (lambda: bare_delta(1, 2).close(np.eye(2)), "must be 1×2"),
         (lambda: bare_delta(1, 1).sample(-1), "n must be"),
+        (lambda: bare_delta(1, 1).sample(1, rng=-1), "rng must be"),
         (lambda: bare_delta(1, 1).lft(0.5).nominal, "no inputs or no outputs"),
     ],
 )
