@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any
 
+import control as ct
 import numpy as np
 
 from .._lti import static
@@ -25,7 +26,8 @@ def augw(plant: Any, w1: Any = None, w2: Any = None, w3: Any = None) -> Any:
         The plant G, from u to y.
     w1, w2, w3 : number, matrix or system, optional
         Weights on the error, the control signal and the output. A number or a SISO system
-        weights every channel. Systems need the plant's sample time.
+        weights every channel. Systems need the plant's sample time. None, or MATLAB's ``[]``,
+        leaves a weight out.
 
     Returns
     -------
@@ -51,7 +53,7 @@ def augw(plant: Any, w1: Any = None, w2: Any = None, w3: Any = None) -> Any:
     r, u, y = np.split(np.eye(ny + nu + ny), [ny, ny + nu])
     signals, weights, outputs = [], [], []
     for number, (weight, signal) in enumerate([(w1, r - y), (w2, u), (w3, y)], start=1):
-        if weight is not None:
+        if weight is not None and not (isinstance(weight, list) and not weight):
             signals.append(signal)
             weights.append(_weight(weight, f"w{number}", len(signal)))
             outputs += labels(None, f"z{number}", weights[-1].shape[0])
@@ -69,6 +71,11 @@ def augw(plant: Any, w1: Any = None, w2: Any = None, w3: Any = None) -> Any:
 
 
 def _weight(weight: Any, name: str, channels: int) -> Lft:
+    if isinstance(weight, list | tuple) and any(isinstance(part, ct.LTI) for part in weight):
+        raise DataError(
+            f"{name} is a list of systems; for a weight per channel use "
+            f"control.append(*map(control.ss, {name}))"
+        )
     lft = repeated(as_lft(weight, name), channels)
     if lft.shape[1] != channels:
         raise DataError(f"{name} is {lft.size}, but it needs {channels} inputs, or to be SISO")

@@ -39,7 +39,9 @@ class Mode:
 
     def __str__(self) -> str:
         real, imaginary = self.pole.real + 0.0, abs(self.pole.imag)
-        return f"{self.variable} = {real:.4g}" + (f" ± {imaginary:.4g}j" if imaginary else "")
+        style = ".7g" if self.variable == "z" else ".4g"  # slow modes crowd round z = 1
+        turning = f" ± {imaginary:{style}}j" if imaginary else ""
+        return f"{self.variable} = {real:{style}}{turning}"
 
 
 def axis_width(A: Array) -> float:

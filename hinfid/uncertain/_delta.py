@@ -4,15 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._lti import (
-    Realization,
-    append,
-    corner_frequencies,
-    realize,
-    static,
-    to_discrete,
-)
+from .._arrays import Array, numeric
+from .._lti import Realization, append, corner_frequencies, realize, static, to_discrete
 from ..errors import DataError
 from ._algebra import Lft
 
@@ -35,15 +28,13 @@ def given_delta(delta: Any, system: Lft) -> Realization:
 
 
 def _block(value: Any, shape: tuple[int, int]) -> Realization:
-    try:
-        block = realize(value, "delta")
-    except DataError as error:
-        if "must be real" not in str(error):
-            raise
+    is_constant = isinstance(value, complex | np.number | np.ndarray)
+    if is_constant and numeric(value, "delta").imag.any():
         raise DataError(
             "delta must be real, as a StateSpace is: pass a system with the phase that you "
             "want at your frequency, such as the all-pass (a - s)/(a + s)"
-        ) from error
+        )
+    block = realize(value, "delta")
     return static(block.D * np.eye(*shape)) if np.isscalar(value) else block
 
 

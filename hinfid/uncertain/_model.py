@@ -182,6 +182,11 @@ class UncertainModel(UncertainSystem):
         """
         from ._pictures import draw
 
+        if isinstance(data, str):
+            raise DataError(
+                f"data is the text {data!r}; write plot(kind=...) for a kind of plot, "
+                "or read a file with read_frd"
+            )
         return draw(self, None if data is None else self._matching(data), kind, ax)
 
     def save(self, path: str | PathLike[str]) -> None:

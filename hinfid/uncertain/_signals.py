@@ -7,12 +7,13 @@ import control as ct
 import numpy as np
 
 from ..errors import DataError
+from ..measurements._names import default_names
 from ._algebra import Names
 
 
 def labels(names: Names, prefix: str, count: int) -> list[str]:
     """The given names, or numbered ones as python-control writes them."""
-    return list(names or (f"{prefix}[{index}]" for index in range(count)))
+    return list(names or default_names(prefix, count))
 
 
 def unused_labels(names: Names, prefix: str, count: int, taken: Collection[str]) -> list[str]:

@@ -44,6 +44,10 @@ def test_an_uncertain_plant_is_used_once():
     assert_allclose(at(P.close(delta)), at(hi.augw(G.close(delta), 1 / (s + 1), 2, 3)), atol=1e-12)
 
 
+def test_an_empty_list_is_no_weight():
+    assert hi.augw(1 / (s + 1), 1, [], 1).output_labels == ["z1[0]", "z3[0]", "e[0]"]
+
+
 def test_the_controller_takes_the_plants_names():
     G = ct.tf(1, [1, 1], inputs="volts", outputs="angle")
     K = hi.hinfsyn(hi.augw(G, 1 / (s + 1), 0.1), 1, 1).K
@@ -56,6 +60,7 @@ def test_the_controller_takes_the_plants_names():
         ({"w1": s + 1}, "w1 has more zeros than poles"),
         ({"w2": np.eye(3)}, "w2 is 3×3, but it needs 2 inputs"),
         ({"w2": [1, 2]}, "np.diag"),
+        ({"w1": [1 / (s + 1), 2]}, "control.append"),
         ({"w3": ct.tf(1, [1, 0.5], 0.1)}, "sample times"),
         ({"w1": np.nan}, "w1 holds NaN"),
     ],

@@ -176,6 +176,7 @@ def test_a_plant_without_states():
         (np.diag([0, -1]), [[0], [1]], [[1, 1]], 0, "cannot reach the mode at s = 0,"),
         (np.diag([0, -1]), [[1], [1]], [[0, 1]], 0, "do not see the mode at s = 0,"),
         (np.diag([1.5, 0]), [[0], [1]], [[1, 1]], 0.1, "cannot reach the mode at z = 1.5,"),
+        (np.diag([1.0002, 0]), [[0], [1]], [[1, 1]], 0.1, "mode at z = 1.0002,"),
         (np.diag([-1, 0]), [[0], [1]], [[1, 1]], 0.1, "mode at z = -1"),
         ([[1, 3], [-3, 1]], [[0], [0]], [[1, 1]], 0, "mode at s = 1 ± 3j"),
         (np.eye(2), [[1], [2]], [[1, 1]], 0, "mode at s = 1,"),

@@ -82,6 +82,8 @@ def test_plots_of_matrices_on_ragged_grids_from_zero(kind):
 def test_bad_plots_are_named(model):
     with pytest.raises(hi.DataError, match="kind must be"):
         model.plot(kind="pie")
+    with pytest.raises(hi.DataError, match=r"plot\(kind="):
+        model.plot("nyquist")
     with pytest.raises(hi.DataError, match="2 × 1 axes"):
         model.plot(ax=plt.gca())
     with pytest.raises(hi.DataError, match="no orders"):
