@@ -22,7 +22,8 @@ import hinfid as hi
 def main(argv: list[str] | None = None) -> None:
     args = parse(argv)
     data = measurements(args)
-    model = hi.fit(data, args.order)
+    integrator = ct.ss(1, data.dt, 1, 0, data.dt) if data.dt else ct.ss(0, 1, 1, 0)
+    model = hi.fit(data, args.order, factor=integrator**args.integrators)
     print(data, model, f"Measurements: {model.validate(data)}", sep="\n")
 
     # Unless a bandwidth is asked for, lower it until the specification can be guaranteed.
@@ -46,8 +47,15 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     parser = options(__doc__, __file__)
     parser.add_argument("files", nargs="*", type=Path)
     parser.add_argument("--order", type=int, help="number of poles (default: automatic)")
-    parser.add_argument("--bandwidth", type=float, help="of the tracking weight W1, in Hz")
-    parser.add_argument("--effort", type=float, help="the constant weight W2 on the control")
+    parser.add_argument(
+        "--integrators",
+        type=int,
+        choices=range(4),
+        default=0,
+        help="how many the plant has, such as 2 for a free mass (default: 0)",
+    )
+    parser.add_argument("--bandwidth", type=positive, help="of the tracking weight W1, in Hz")
+    parser.add_argument("--effort", type=positive, help="the constant weight W2 on the control")
     parser.add_argument(
         "--channel",
         type=int,
@@ -60,6 +68,12 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     parser.add_argument("--unit", help="of frequency, in files that do not say")
     parser.add_argument("--columns", nargs="+", help="such as hz db deg, in files without a header")
     return parser.parse_args(argv)
+
+
+def positive(text: str) -> float:
+    if not 0 < float(text) < np.inf:
+        raise argparse.ArgumentTypeError(f"{text} is not a number above 0")
+    return float(text)
 
 
 def measurements(args: argparse.Namespace) -> hi.FrequencyData:

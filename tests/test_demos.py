@@ -50,6 +50,21 @@ def test_the_main_demo_reads_one_file_for_each_condition(run, tmp_path):
     assert "100% inside" in text
 
 
+def test_the_main_demo_keeps_known_integrators_exact(run, tmp_path):
+    omega = np.logspace(-1, 2, 40)
+    G = np.outer([0.9, 1.1], 1 / (1j * omega))[:, None, None, None]
+    np.savez(tmp_path / "mass.npz", omega=omega, response=G, dt=0, conditions=["heavy", "light"])
+    with pytest.warns(UserWarning, match="pole on the stability boundary"):
+        text = run("robust_design", tmp_path / "mass.npz", "--order", 0, "--integrators", 1)
+    assert last_number("size:", text) == pytest.approx(0.1, rel=0.05)
+
+
+@pytest.mark.parametrize("option", ["--bandwidth", "--effort"])
+def test_the_main_demo_does_not_take_zero_for_the_default(run, option):
+    with pytest.raises(SystemExit):
+        run("robust_design", option, 0)
+
+
 def test_the_main_demo_on_the_mirror(run, data_folder):
     options = ["--order", 24, "--bandwidth", 60, "--effort", 2e-7]
     text = run("robust_design", data_folder / "fsm_mirror.npz", *options)
