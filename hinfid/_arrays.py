@@ -14,6 +14,8 @@ Array = NDArray[Any]
 
 def numeric(value: Any, name: str, *, real: bool = False) -> Array:
     """Return `value` as a finite float or complex array, or say why it is none."""
+    if value is None:
+        raise DataError(f"{name} must be given, not None")
     if np.ma.is_masked(value):
         raise DataError(f"{name} has masked entries; leave those points out")
     try:

@@ -45,7 +45,7 @@ def orthonormal_basis(poles: Any, dt: float = 0) -> ct.StateSpace:
     >>> basis.noutputs, round(ct.norm(basis[0, 0]), 9)
     (3, 1.0)
     """
-    dt = scalar(dt, "dt")
+    dt = dt if dt is True else scalar(dt or 0, "dt")
     if isinstance(poles, ct.LTI):
         system = realize(poles, "the system")
         if dt and system.dt is not None and system.dt is not True and system.dt != dt:

@@ -16,7 +16,8 @@ from ..uncertain import UncertainModel
 from ._basis import MAX_BASIS, check_basis_poles
 from ._costs import COSTS
 from ._curves import Curves, curves_of, responses_of
-from ._known import divided, is_singular, known_factor, same_timebase, warn_if_unstable
+from ._instability import warn_if_unstable
+from ._known import divided, is_singular, known_factor, same_timebase
 from ._model import Frame, build_model, times_factor
 from ._order import Poles, find_poles
 from ._program import Cover, cover_basis, cover_draft
@@ -110,7 +111,7 @@ def fit(
             )
         frame = Frame(data, responses_of(data, noise), lambda parts: times_factor(parts, known))
         model = build_model(frame, curves, cover, poles, margin)
-        warn_if_unstable(curves, model.order, known)
+        warn_if_unstable(data, model.order, known, "give them as `factor`")
     return model
 
 

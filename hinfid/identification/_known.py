@@ -8,10 +8,8 @@ import numpy as np
 
 from .._arrays import Array, singular_values
 from .._lti import Realization, append, contour, realize, response, static
-from ..errors import DataError, _warn
+from ..errors import DataError
 from ..measurements import FrequencyData
-from ._curves import Curves
-from ._vector_fit import unstable_poles
 
 
 def same_timebase(system: Realization, data: FrequencyData, name: str) -> Realization:
@@ -56,21 +54,6 @@ def known_factor(factor: Any, data: FrequencyData) -> Realization:
     if system.shape != (nu, nu):
         raise DataError(f"factor must be SISO or {nu} × {nu}, but its shape is {system.shape}")
     return same_timebase(system, data, "factor")
-
-
-def warn_if_unstable(curves: Curves, order: int, factor: Realization) -> None:
-    """Stable poles can cover an unstable plant's response, but no controller for them holds it."""
-    known = factor.poles()
-    if (abs(known) > 1 + 1e-7 if factor.dt else known.real > 1e-7 * abs(known)).any():
-        return
-    poles = curves.axis.rates(unstable_poles(curves, order))
-    if len(poles):
-        shown = ", ".join(f"{np.real_if_close(p):.3g}" for p in poles[poles.imag >= 0][:4])
-        _warn(
-            f"the data fit far better with unstable poles, near s = {shown}. If the plant is "
-            "unstable, it is not in this set: give those poles as `factor`. If it is stable, check "
-            "the sign of the phase, and that no delay was over-compensated"
-        )
 
 
 def divided(data: FrequencyData, factor: Realization) -> FrequencyData:

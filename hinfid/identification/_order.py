@@ -18,7 +18,7 @@ from ._search import refine, rough_draft
 
 _LADDER = (0, 1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 28, 32, 40, 48, 60)
 _TAIL = 0.1  # the part of the left-out measurements, worst first, that a score goes by
-_LEAST_TAIL = 0.75  # so that a set that a missed narrow feature has blown up does not score well
+_LEAST_TAIL = 0.6  # so that a set that a missed narrow feature has blown up does not score well
 _PRICE = 0.01  # a pole must take this fraction off the size to earn its place
 _PATIENCE = 8  # more poles than the best order has, in two steps or more, end the climb
 

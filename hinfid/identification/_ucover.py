@@ -12,6 +12,7 @@ from ..measurements import FrequencyData, frequency_data
 from ..uncertain import UncertainModel
 from ._curves import curves_of, responses_of
 from ._fit import checked_coverage, find_cover
+from ._instability import warn_if_unstable
 from ._known import finite_response, mapped, same_timebase
 from ._model import Frame, Parts, build_model
 
@@ -37,7 +38,7 @@ def ucover(
     data : FrequencyData, FRD, or a list or dict of them
         Anything that `frequency_data` takes without `omega`.
     nominal : StateSpace or TransferFunction
-        The nominal N. It may be unstable.
+        The nominal N. It must have as many unstable poles as the plant.
     order : int or None
         Number of poles of W, or None to choose it as `fit` does.
     kind : {"InputMult", "OutputMult", "Additive"}
@@ -87,9 +88,10 @@ def ucover(
         deviations, around = _deviations(data, finite_response(system, data.omega, "nominal"), kind)
         curves = curves_of(deviations, noise, around=around)
         curves, poles, cover = find_cover(curves, order, "log", coverage, "auto", progress)
-        return build_model(
-            Frame(data, responses_of(data, noise), join), curves, cover, poles, margin
-        )
+        frame = Frame(data, responses_of(data, noise), join)
+        model = build_model(frame, curves, cover, poles, margin)
+        warn_if_unstable(data, model.order, system, "the nominal needs as many")
+    return model
 
 
 def _deviations(data: FrequencyData, N: Array, kind: str) -> tuple[FrequencyData, Array]:

@@ -6,16 +6,17 @@ import numpy as np
 
 from .._arrays import Array, triangle
 from ._axis import Axis
-from ._basis import cascade, functions, orthonormalised
+from ._basis import cascade, functions
 from ._curves import Curves
 
 _ROUNDS = 8
-_TELLING = 5  # unstable poles that fit this many times better are no accident
 _MOST_CURVES = 6
 _MOST_FREQUENCIES = 1000
 
 
-class _Targets(NamedTuple):
+class Targets(NamedTuple):
+    """Responses to fit with common poles, and the weight on their errors."""
+
     curves: Curves
     values: Array  # (responses, F)
     weight: Array  # (F,)
@@ -26,34 +27,10 @@ def vector_fit(curves: Curves, order: int, by_spread: bool) -> Array:
 
     Errors count relative to the gain, or to how far the curves are apart.
     """
-    return _settle(_targets(curves, by_spread), order)
+    return settle(targets_of(curves, by_spread), order)
 
 
-def unstable_poles(curves: Curves, order: int) -> Array:
-    """Poles in the right half-plane without which the mean response fits many times worse."""
-    targets = _targets(curves, by_spread=False)
-    order = min(max(order, 4), targets.curves.highest_order // 2)
-    s, stable = targets.curves.s, _settle(targets, order)
-    free = _relocate(stable, targets) if order else None
-    if free is None:
-        return np.zeros(0)
-    mirrored = _visible(free, curves.axis)
-    unstable = free[free.real > 0]
-    unstable = unstable[curves.axis.sharpness(-unstable.conj()) < 1]
-
-    def misfit(poles: Array) -> float:
-        """An all-pass turns these poles of the data into their mirror images."""
-        all_pass = np.prod((s[:, None] - poles) / (s[:, None] + poles.conj()), axis=1)
-        return _misfit(mirrored, targets._replace(values=targets.values * all_pass))
-
-    least = misfit(unstable)
-    if min(_misfit(stable, targets), _misfit(mirrored, targets)) < max(_TELLING * least, 0.01):
-        return np.zeros(0)
-    # Spare poles land anywhere, and nothing is lost without them.
-    return unstable[[misfit(unstable[unstable.real != p.real]) > 2 * least for p in unstable]]
-
-
-def _targets(curves: Curves, by_spread: bool) -> _Targets:
+def targets_of(curves: Curves, by_spread: bool) -> Targets:
     curves = curves.at(np.flatnonzero(curves.measured.any(axis=0)))
     curves = curves.at(slice(None, None, 1 + len(curves.omega) // _MOST_FREQUENCIES))
     values = curves.filled / curves.outputs[:, None] / curves.inputs
@@ -64,26 +41,19 @@ def _targets(curves: Curves, by_spread: bool) -> _Targets:
         values = values.mean(axis=0, keepdims=True)
     rows = np.moveaxis(values, 1, -1).reshape(-1, len(curves.omega))
     size = (spread if by_spread else abs(rows).max(axis=0)) + 1e-2 * curves.level
-    return _Targets(curves, rows / size.min(), size.min() / size)
+    return Targets(curves, rows / size.min(), size.min() / size)
 
 
-def _settle(targets: _Targets, order: int) -> Array:
+def settle(targets: Targets, order: int) -> Array:
     poles = _spread_poles(targets.curves, order)
     for _ in range(_ROUNDS if order else 0):
-        moved = _relocate(poles, targets)
+        moved = relocate(poles, targets)
         if moved is None:
             break
         poles, before = _visible(moved, targets.curves.axis), poles
         if np.allclose(np.sort_complex(poles), np.sort_complex(before), rtol=1e-3, atol=0):
             break
     return poles
-
-
-def _misfit(poles: Array, targets: _Targets) -> float:
-    """RMS of the weighted error of the least-squares fit."""
-    phi = orthonormalised(functions(poles, targets.curves.s), targets.weight)[0]
-    Q, values = (_real(targets.weight[:, None] * part) for part in (phi, targets.values.T))
-    return float(np.linalg.norm(values - Q @ (Q.T @ values)) / np.sqrt(len(phi)))
 
 
 def _spread_poles(curves: Curves, order: int) -> Array:
@@ -94,12 +64,12 @@ def _spread_poles(curves: Curves, order: int) -> Array:
     return np.concatenate([pairs, pairs.conj(), [-np.median(nu)] * (order % 2)])
 
 
-def _relocate(poles: Array, targets: _Targets) -> Array | None:
+def relocate(poles: Array, targets: Targets) -> Array | None:
     """Zeros of the σ that brings every σ·target nearest to the basis; None if there is no σ."""
     phi = functions(poles, targets.curves.s)
     weighted = targets.weight[:, None] * phi
-    Q = np.linalg.qr(_real(weighted))[0]
-    products = _real(targets.values[:, :, None] * weighted)
+    Q = np.linalg.qr(stacked(weighted))[0]
+    products = stacked(targets.values[:, :, None] * weighted)
     rest = (products - Q @ (Q.T @ products)).reshape(-1, phi.shape[1])
     # The mean of Re σ is held at 1, and a whiff of ridge keeps poles that nothing asks to move.
     sizes = np.linalg.norm(products, axis=(0, 1))
@@ -125,5 +95,6 @@ def _visible(poles: Array, axis: Axis) -> Array:
     return poles.real * blunting + 1j * poles.imag
 
 
-def _real(matrices: Array) -> Array:
+def stacked(matrices: Array) -> Array:
+    """Real parts above imaginary parts."""
     return np.concatenate([matrices.real, matrices.imag], axis=-2)

@@ -14,11 +14,10 @@ def solver_name(solver: Any) -> str:
     """CVXPY's name for an installed solver."""
     import cvxpy as cp
 
-    installed = cp.installed_solvers()
-    if not isinstance(solver, str) or solver.upper() not in installed:
+    if not isinstance(solver, str) or solver.upper() not in cp.installed_solvers():
         raise DataError(
-            f"solver must be 'auto', 'structured' or an installed CVXPY solver "
-            f"({', '.join(installed).lower()}), not {solver!r}"
+            "solver must be 'auto', 'structured', or an installed CVXPY solver for semidefinite "
+            f"programs, such as 'clarabel'; not {solver!r}"
         )
     return solver.upper()
 

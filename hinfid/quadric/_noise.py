@@ -44,7 +44,7 @@ def full_covariance(covariance: Any, count: int, ny: int) -> Array:
     """Check a covariance argument and return it shaped (1 or count, 2ny, 2ny)."""
     sigma = numeric(covariance, "covariance", real=True)
     if sigma.ndim == 0:
-        sigma = scalar(sigma, "covariance") / 2 * np.eye(2 * ny)
+        sigma = scalar(sigma.item(), "covariance") / 2 * np.eye(2 * ny)
     if sigma.shape not in ((2 * ny, 2 * ny), (count, 2 * ny, 2 * ny)):
         raise DataError(
             f"covariance has shape {sigma.shape}; give one variance, or shape "

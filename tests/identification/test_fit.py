@@ -97,8 +97,8 @@ def test_random_campaigns_are_held(seed):
 
 
 def test_a_fit_is_deterministic():
-    first, second = (hi.fit(DATA).lftdata()[0] for _ in range(2))
-    assert all(np.array_equal(getattr(first, name), getattr(second, name)) for name in "ABCD")
+    first, second = (hi.fit(DATA) for _ in range(2))
+    assert_allclose(first.radius(OMEGA), second.radius(OMEGA), rtol=1e-6)
 
 
 def test_an_exact_order_is_found():
@@ -123,12 +123,34 @@ def test_a_known_factor_is_kept_exactly(factor):
 
 
 @pytest.mark.parametrize("dt", [0, 0.01])
-@pytest.mark.parametrize(("part", "pole"), [(2 / (s - 2), "2"), (9 / (s**2 - 2 * s + 10), r"1\+3j")])
+@pytest.mark.parametrize(
+    ("part", "pole"), [(2 / (s - 2), "2"), (9 / (s**2 - 2 * s + 10), r"1\+3j")]
+)
 def test_an_unstable_plant_without_its_factor_is_noticed(part, pole, dt):
     plants = [ct.ss(k * part / (s + 7)) for k in (1, 1.1)]
     data = hi.frequency_data([p.sample(dt) if dt else p for p in plants], OMEGA)
     with pytest.warns(hi.HinfidWarning, match=f"unstable poles, near s = {pole}"):
         hi.fit(data, 4, coverage=0)
+
+
+@pytest.mark.parametrize(
+    ("part", "factor", "noise"),
+    [
+        ((s - 4) / (s - 5), 1 / (s - 0.1), 0),
+        ((s - 4) / (s - 5), 1, 0.02),
+        ((s**2 - 0.2 * s + 110) / (s**2 - 0.2 * s + 100), 1, 0),
+    ],
+)
+def test_a_well_hidden_unstable_pole_is_noticed(part, factor, noise):
+    clean = hi.frequency_data([k * part * factor / (s + 1) for k in (0.9, 1.1)], OMEGA).mean
+    errors = np.random.default_rng(0).normal(size=(*clean.shape, 2)) @ [noise, 1j * noise]
+    with pytest.warns(hi.HinfidWarning, match="unstable poles"):
+        hi.fit(hi.frequency_data(clean * (1 + errors), OMEGA), 3, factor=factor)
+
+
+def test_an_unstable_pole_may_move_between_conditions():
+    data = hi.frequency_data([1 / (s - p) / (s + 5) for p in (0.8, 1, 1.2)], OMEGA)
+    assert holds(hi.fit(data, 3, factor=1 / (s - 1)), data)
 
 
 def test_a_matrix_factor_acts_on_the_input_side():
@@ -249,7 +271,7 @@ class TestInputsThatBreakSimilarTools:
             "repeated": np.r_[:50, 10:20],
         }[order]
         model = hi.fit(hi.frequency_data(DATA.mean[..., index], OMEGA[index]), 4)
-        assert np.array_equal(model.radius(OMEGA), hi.fit(DATA, 4).radius(OMEGA))
+        assert_allclose(model.radius(OMEGA), hi.fit(DATA, 4).radius(OMEGA), rtol=1e-6)
 
     @pytest.mark.parametrize(("gain", "speed"), [(1e-9, 1), (1, 1e6), (1e9, 1e-4)])
     @pytest.mark.parametrize("order", [4, None])

@@ -72,6 +72,13 @@ def test_a_tall_nominal_explains_only_what_it_can_reach():
         hi.ucover(shifted, nominal, 1)
 
 
+def test_a_stable_nominal_for_an_unstable_plant_is_noticed():
+    nominal = ct.tf(1, [1, 1])
+    data = hi.frequency_data([k * nominal * ct.tf([1, -4], [1, -5]) for k in (0.9, 1.1)], OMEGA)
+    with pytest.warns(hi.HinfidWarning, match="unstable poles, near s = 5"):
+        hi.ucover(data, nominal, 2)
+
+
 def test_data_equal_to_the_nominal_give_a_thin_set():
     nominal = ct.tf(1, [1, 1])
     assert hi.ucover(ct.frd(nominal, OMEGA), nominal, 2).size < 1e-3
