@@ -2,7 +2,7 @@
 
 import functools
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,8 @@ from threadpoolctl import ThreadpoolController
 
 if TYPE_CHECKING:
     from tqdm import tqdm
+
+Tick = Callable[[], object]  # called after each step of slow work
 
 _PATIENCE = 2.0  # seconds of work before a progress bar appears
 

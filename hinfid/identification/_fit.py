@@ -1,23 +1,22 @@
 """`fit`: data, poles, basis, program, model."""
 
-from dataclasses import replace
 from typing import Any
 
 import control as ct
 
 from .._arrays import choice, scalar, whole
-from .._lti import Realization, append, realize, response
-from .._runtime import progress_bar, single_thread
+from .._lti import append
+from .._runtime import Tick, progress_bar, single_thread
 from ..errors import DataError
-from ..measurements import FrequencyData, frequency_data
+from ..measurements import frequency_data
 from ..quadric._noise import threshold
 from ..quadric._program import check_solver
 from ..uncertain import UncertainModel
-from ._basis import MAX_BASIS, check_basis_poles
+from ._basis import MAX_BASIS
 from ._costs import COSTS
 from ._curves import Curves, curves_of, responses_of
 from ._instability import warn_if_unstable
-from ._known import divided, is_singular, known_factor, same_timebase
+from ._known import divided, known_basis, known_factor
 from ._model import Frame, build_model, times_factor
 from ._order import Poles, find_poles
 from ._program import Cover, cover_basis, cover_draft
@@ -99,16 +98,15 @@ def fit(
     if order is not None and basis is not None:
         raise DataError("give either order or basis: a basis fixes the order")
     known = known_factor(factor, data)
+    regressors = None if basis is None else known_basis(basis, data)
 
     with single_thread():
         curves = curves_of(divided(data, known), noise, threshold(alpha, data.noutputs))
-        if basis is None:
-            curves, poles, cover = find_cover(curves, order, cost, coverage, solver, progress)
-        else:
-            poles, cover = (
-                None,
-                cover_basis(curves, _given_basis(basis, data, curves), cost, solver),
-            )
+        with progress_bar("Fitting", progress) as bar:
+            if regressors is None:
+                curves, poles, cover = find_cover(curves, order, cost, coverage, solver, bar.update)
+            else:
+                poles, cover = None, cover_basis(curves, regressors, cost, solver, bar.update)
         frame = Frame(data, responses_of(data, noise), lambda parts: times_factor(parts, known))
         model = build_model(frame, curves, cover, poles, margin)
         warn_if_unstable(data, model.order, known, "give them as `factor`")
@@ -121,14 +119,13 @@ def find_cover(
     cost: str,
     coverage: float,
     solver: str,
-    progress: bool | None,
+    tick: Tick,
 ) -> tuple[Curves, Poles, Cover]:
     """Poles, basis and program. The curves come back with their guards."""
     order = None if order is None else _checked_order(order, curves)
-    with progress_bar("Fitting", progress) as bar:
-        curves, poles = find_poles(curves, order, cost, coverage, bar.update)
-        basis = append(*[curves.axis.basis(poles.draft.poles)] * curves.shape[1])
-        return curves, poles, cover_draft(curves, basis, poles.draft, cost, solver)
+    curves, poles = find_poles(curves, order, cost, coverage, tick)
+    basis = append(*[curves.axis.basis(poles.draft.poles)] * curves.shape[1])
+    return curves, poles, cover_draft(curves, basis, poles.draft, cost, solver, tick)
 
 
 def checked_coverage(coverage: Any) -> float:
@@ -150,32 +147,3 @@ def _checked_order(order: Any, curves: Curves) -> int:
             f"use order {MAX_BASIS // nu} or less"
         )
     return order
-
-
-def _given_basis(basis: Any, data: FrequencyData, curves: Curves) -> Realization:
-    if not isinstance(basis, ct.StateSpace | ct.TransferFunction):
-        raise DataError(
-            f"basis must be a system, not {type(basis).__name__}; "
-            "orthonormal_basis(poles) makes one from poles"
-        )
-    system = same_timebase(realize(basis, "basis"), data, "basis")
-    check_basis_poles(system.poles(), system.dt)
-    if system.shape[1] == 1:
-        system = replace(append(*[system] * data.ninputs), dt=data.dt)
-    size, inputs = system.shape
-    if inputs != data.ninputs:
-        raise DataError(
-            f"the shapes do not match: basis has {inputs} inputs, and the data {data.ninputs}"
-        )
-    if size > 2 * len(curves.omega) * inputs:
-        raise DataError(
-            f"too few points: {len(curves.omega)} frequencies fix at most "
-            f"{2 * len(curves.omega) * inputs} basis functions, and basis has {size}"
-        )
-    blind = data.omega[is_singular(response(system, data.omega).mT)] if size >= inputs else [0]
-    if len(blind):
-        raise DataError(
-            f"basis does not respond to some input at {blind[0]:g} rad/s, so no set on it can "
-            "hold the data there; add functions to it"
-        )
-    return system

@@ -18,6 +18,7 @@ from ._vector_fit import Targets, relocate, settle, stacked, targets_of
 
 _TELLING = 2.5  # unstable poles that fit this many times better are no accident
 _NEGLIGIBLE = 1e-3  # a relative misfit that needs no explanation
+_STEADY = 0.1  # how far, relatively, a true pole may move between fits
 _MOVED = 0.5  # a pole this near a known one, over their summed sizes, is that pole
 _MOST_CONDITIONS = 6
 
@@ -32,10 +33,11 @@ def warn_if_unstable(data: FrequencyData, order: int, known: Realization, advice
     expected = poles[poles.real > 1e-7 * abs(poles)][:, None]
     for k in range(0, len(curves.values), 1 + (len(curves.values) - 1) // _MOST_CONDITIONS):
         one = replace(curves, values=curves.values[[k]], measured=curves.measured[[k]])
-        found = curves.axis.rates(unstable_poles(one, order + known.order))
+        found = curves.axis.rates(_steady_poles(one, order + known.order))
+        found = found[abs(found) < data.omega[-1]]  # faster ones may only mimic a delay or a lag
         found = found[(abs(found - expected) > _MOVED * (abs(found) + abs(expected))).all(axis=0)]
         if len(found):
-            shown = ", ".join(f"{np.real_if_close(p):.3g}" for p in found[found.imag >= 0][:4])
+            shown = ", ".join(f"{np.real_if_close(p):.3g}" for p in found[:4])
             _warn(
                 f"{curves.names[k]!r} fits far better with unstable poles, near s = {shown}. If "
                 f"the plant has them, it is not in this set: {advice}. If not, check the sign of "
@@ -44,10 +46,22 @@ def warn_if_unstable(data: FrequencyData, order: int, known: Realization, advice
             return
 
 
-def unstable_poles(curves: Curves, order: int) -> Array:
-    """Poles in the right half-plane without which the response fits several times worse."""
+def _steady_poles(curves: Curves, order: int) -> Array:
+    """Unstable poles that stay put at other orders.
+
+    Several that move only mimic something that is not causal, such as hysteretic damping.
+    """
+    order = min(max(order, 6), curves.at(curves.measured[0]).highest_order // 3)
+    poles = _unstable_poles(curves, order)
+    for more in (2, 5):
+        if len(poles) and len(again := _unstable_poles(curves, order + more)) > 1:
+            poles = poles[(abs(again[:, None] - poles) < _STEADY * abs(poles)).any(axis=0)]
+    return poles
+
+
+def _unstable_poles(curves: Curves, order: int) -> Array:
+    """Poles, one of each pair, without which the response fits several times worse."""
     targets = targets_of(curves, by_spread=False)
-    order = min(max(order, 6), targets.curves.highest_order // 3)
     s, stable = targets.curves.s, settle(targets, order)
     free = relocate(stable, targets) if order else None
     if free is None or not free.real.all():
@@ -65,7 +79,7 @@ def unstable_poles(curves: Curves, order: int) -> Array:
         return np.zeros(0)
     # Spare poles land anywhere, and little is lost without them.
     losses = np.array([misfit(unstable[unstable.real != p.real]) for p in unstable])
-    return unstable[losses > max(2 * least, _NEGLIGIBLE)]
+    return unstable[(losses > max(2 * least, _NEGLIGIBLE)) & (unstable.imag >= 0)]
 
 
 def _misfit(poles: Array, targets: Targets) -> float:

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import control as ct
 import numpy as np
 
 from .._arrays import Array, singular_values
 from .._lti import Realization, append, contour, realize, response, static
 from ..errors import DataError
 from ..measurements import FrequencyData
+from ._basis import check_basis_poles
 
 
 def same_timebase(system: Realization, data: FrequencyData, name: str) -> Realization:
@@ -54,6 +56,36 @@ def known_factor(factor: Any, data: FrequencyData) -> Realization:
     if system.shape != (nu, nu):
         raise DataError(f"factor must be SISO or {nu} × {nu}, but its shape is {system.shape}")
     return same_timebase(system, data, "factor")
+
+
+def known_basis(basis: Any, data: FrequencyData) -> Realization:
+    """`fit`'s basis, with one input for each of the plant's."""
+    if not isinstance(basis, ct.StateSpace | ct.TransferFunction):
+        raise DataError(
+            f"basis must be a system, not {type(basis).__name__}; "
+            "orthonormal_basis(poles) makes one from poles"
+        )
+    system = same_timebase(realize(basis, "basis"), data, "basis")
+    check_basis_poles(system.poles(), system.dt)
+    if system.shape[1] == 1:
+        system = replace(append(*[system] * data.ninputs), dt=data.dt)
+    size, inputs = system.shape
+    if inputs != data.ninputs:
+        raise DataError(
+            f"the shapes do not match: basis has {inputs} inputs, and the data {data.ninputs}"
+        )
+    if size > 2 * len(data.omega) * inputs:
+        raise DataError(
+            f"too few points: {len(data.omega)} frequencies fix at most "
+            f"{2 * len(data.omega) * inputs} basis functions, and basis has {size}"
+        )
+    blind = data.omega[is_singular(response(system, data.omega).mT)] if size >= inputs else [0]
+    if len(blind):
+        raise DataError(
+            f"basis does not respond to some input at {blind[0]:g} rad/s, so no set on it can "
+            "hold the data there; add functions to it"
+        )
+    return system
 
 
 def divided(data: FrequencyData, factor: Realization) -> FrequencyData:

@@ -6,21 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, adjoint, gain, geomean, inverse, singular_values
-from .._lti import Realization, Resolvent, append, contour, response, static
-from ..errors import SolverError, _warn
+from .._arrays import Array, gain, geomean
+from .._lti import Realization, append, response, static
+from ..errors import SolverError
 from ..measurements import FrequencyData
 from ..quadric import Inclusion
 from ..uncertain._discs import Discs, mean_gain
 from ..uncertain._model import UncertainModel
 from ..uncertain._report import Report
 from ..uncertain._signals import unused_labels
+from ._check import worst_excess, worst_relaxed
 from ._curves import Curves, responses_of
 from ._order import Poles
 from ._outer import outer_factor
 from ._program import Cover
 
-_EPS = np.finfo(float).eps
 _PAD = 1e-9  # keeps the worst point inside when someone else evaluates the LFT
 
 
@@ -31,6 +31,10 @@ class Parts(NamedTuple):
     left: Realization
     right: Realization
     weight: Realization
+
+    @property
+    def delta_shape(self) -> tuple[int, int]:
+        return self.left.shape[1], self.right.shape[0]
 
 
 @dataclass(frozen=True)
@@ -54,9 +58,10 @@ def build_model(
         return frame.join(_additive(nominal, cover.B, weight.scaled(scale), curves.omega))
 
     if curves.noise is None:
-        stretch = _worst_excess(parts(1.0), frame)
+        first = parts(1.0)
+        stretch = worst_excess(first.M, first.delta_shape, data.omega, frame.responses)
     else:
-        stretch = _worst_relaxed(nominal, cover.B, weight, curves, curves.noise)
+        stretch = worst_relaxed(nominal, cover.B, weight, curves, curves.noise)
     if not stretch < 2:
         raise SolverError(
             "rounding spoils the exported model, because the response spans too many decades for "
@@ -65,9 +70,10 @@ def build_model(
     reserve = poles.reserve if poles else 1.0
     scale = max(1.0, stretch) * (1 + _PAD) * reserve * margin
     final = parts(scale)
+    radius = Discs.of(response(final.M, data.omega), *final.delta_shape).radius()
     report = Report(
         order=poles.draft.order if poles else basis.order,
-        size=float(geomean(_discs(final, data.omega).radius() / mean_gain(responses_of(data)))),
+        size=float(geomean(radius / mean_gain(responses_of(data)))),
         gap=cover.gap,
         reserve=reserve,
         margin=margin,
@@ -108,54 +114,6 @@ def _additive(nominal: Realization, B: Array, weight: Realization, omega: Array)
         weight.dt,
     )
     return Parts(M, left, right, weight)
-
-
-def _discs(parts: Parts, omega: Array) -> Discs:
-    return Discs.of(response(parts.M, omega), parts.left.shape[1], parts.right.shape[0])
-
-
-def _worst_excess(parts: Parts, frame: Frame) -> float:
-    """The largest excess, plus what rounding in the LFT's response could add to it."""
-    omega = frame.data.omega
-    discs = _discs(parts, omega)
-    blur = Discs.of(_rounding(parts.M, omega), parts.left.shape[1], parts.right.shape[0])
-    unleft, unright = abs(np.linalg.pinv(discs.left)), abs(np.linalg.pinv(discs.right))
-    doubts = (unleft @ blur.nominal @ unright, unleft @ blur.left, blur.right @ unright)
-    doubt = sum(np.linalg.norm(part, axis=(1, 2)) for part in doubts)
-    return float(np.nanmax(discs.excess(frame.responses) + doubt))
-
-
-def _rounding(M: Realization, omega: Array) -> Array:
-    """First-order bound on the change of each entry when every number is off by its last bit."""
-    points = contour(omega, M.dt)
-    ahead = abs(Resolvent(M.A, M.B)(points))
-    behind = abs(Resolvent(M.A.T, M.C.T)(points)).mT
-    through = abs(M.A) @ ahead + abs(points)[:, None, None] * ahead
-    return _EPS * (behind @ through + abs(M.C) @ ahead + abs(M.D))
-
-
-def _worst_relaxed(
-    nominal: Realization, B: Array, weight: Realization, curves: Curves, noise: Array
-) -> float:
-    """The largest excess once the noise is forgiven. Warns where the noise exceeds the radius."""
-    own = curves.measured.any(axis=0)
-    curves, noise = curves.at(own), noise[:, own]
-    unleft, W = np.linalg.inv(B), response(weight, curves.omega) / curves.inputs
-    error = unleft @ (curves.filled - response(nominal, curves.omega)) / curves.inputs
-    variance = np.einsum("kfab,ab->kf", noise, unleft.T @ unleft)
-    need = adjoint(error) @ error - curves.alpha * variance[..., None, None] * np.eye(W.shape[1])
-    squares = np.linalg.eigvalsh(adjoint(inverse(W)) @ need @ inverse(W))[..., -1]
-
-    drowned = curves.omega[
-        singular_values(W)[:, -1] ** 2 < (variance * curves.measured).max(axis=0)
-    ]
-    if len(drowned):
-        _warn(
-            f"noise='relax' has left the radius below the noise at {len(drowned)} of "
-            f"{len(curves.omega)} frequencies, between {drowned[0]:.4g} and {drowned[-1]:.4g} "
-            "rad/s: the true plant may lie far outside the set there; noise='mean' is safer"
-        )
-    return float(np.sqrt(squares[curves.measured].max(initial=0)))
 
 
 def _names(data: FrequencyData, parts: Parts) -> dict[str, list[str]]:

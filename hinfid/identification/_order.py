@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array, gain, geomean
+from .._runtime import Tick
 from ..uncertain._report import OrderTrial
 from ._basis import MAX_BASIS
 from ._curves import Curves
@@ -61,7 +62,7 @@ class Poles:
 
 
 def find_poles(
-    curves: Curves, order: int | None, cost: str, coverage: float, tick: Callable[[], object]
+    curves: Curves, order: int | None, cost: str, coverage: float, tick: Tick
 ) -> tuple[Curves, Poles]:
     """Return the curves with their guards, and the poles of the given or the best order."""
     full, hidden = guarded(curves), np.zeros(len(curves.omega), bool)
@@ -94,7 +95,7 @@ def find_poles(
     return full, Poles(draft, reserve, best.inside(size * reserve), rows)
 
 
-def _of_order(curves: Curves, order: int, cost: str, tick: Callable[[], object]) -> Draft:
+def _of_order(curves: Curves, order: int, cost: str, tick: Tick) -> Draft:
     """A rough draft of that order, for which one start is grown from a somewhat lower order."""
     lower = order - 2 * (1 + order // 12)
     smaller = rough_draft(curves, lower, None, cost) if lower > 0 else None

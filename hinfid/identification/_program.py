@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Array, inverse, product, real_rows, spectral_norm, times, triangle
 from .._lti import Realization, response
+from .._runtime import Tick
 from ..quadric._points import Points
 from ..quadric._program import OptimalInclusion, narrowest, warn_of_gap
 from ..uncertain._report import CriticalPoint
@@ -23,7 +24,7 @@ _UNPINCH = 0.05  # part of every basis function in the weight, so that it has no
 
 @dataclass(frozen=True)
 class Cover:
-    """The set (A + BΔC)Φ, and the constraints that it meets at the frequencies of `curves`."""
+    """The set (A + BΔC)Φ, with what the program says of it."""
 
     basis: Realization
     A: Array
@@ -43,7 +44,9 @@ class _Demands(NamedTuple):
     allowance: Array  # (N, ny, ny)
 
 
-def cover_draft(curves: Curves, basis: Realization, draft: Draft, cost: str, solver: str) -> Cover:
+def cover_draft(
+    curves: Curves, basis: Realization, draft: Draft, cost: str, solver: str, tick: Tick
+) -> Cover:
     """Make a draft exact. Its demands for room become discs round its nominal."""
     (nominal, weight), excess = draft.parts(curves.s), draft.excess(curves)
     left = np.linalg.inv(draft.L)
@@ -58,17 +61,17 @@ def cover_draft(curves: Curves, basis: Realization, draft: Draft, cost: str, sol
     suspicion = np.concatenate([suspicion, np.where(curves.side[node], 1, tightness)])
     problem = _Problem(curves, basis, _Demands(*map(np.concatenate, zip(own, extra, strict=True))))
     rounds = 1 if curves.noise is None else _ROUNDS  # the draft knows nothing of forgiven noise
-    return problem.settle(weight, cost, solver, rounds, suspicion, _UNPINCH)
+    return problem.settle(weight, cost, solver, tick, rounds, suspicion, _UNPINCH)
 
 
-def cover_basis(curves: Curves, basis: Realization, cost: str, solver: str) -> Cover:
+def cover_basis(curves: Curves, basis: Realization, cost: str, solver: str, tick: Tick) -> Cover:
     """The smallest set on the user's own basis. With the H2 cost that is the paper's program."""
     if cost == "h2":
         problem = _Problem(curves, basis, _demands(curves, floored=False))
         found = narrowest(problem.points(problem.phi), solver)
         return problem.cover(found, found.A, found.C, problem.phi)
     problem = _Problem(curves, basis, _demands(curves, floored=True))
-    return problem.settle(curves.floor, cost, solver, _ROUNDS, None, 0.0)
+    return problem.settle(curves.floor, cost, solver, tick)
 
 
 def _demands(curves: Curves, floored: bool) -> _Demands:
@@ -103,9 +106,10 @@ class _Problem:
         weight: Array,
         cost: str,
         solver: str,
-        rounds: int,
-        suspicion: Array | None,
-        unpinch: float,
+        tick: Tick,
+        rounds: int = _ROUNDS,
+        suspicion: Array | None = None,
+        unpinch: float = 0.0,
     ) -> Cover:
         """Solve with the basis made orthonormal under the cost's reference, until that settles."""
         share, fixed = self.curves.share, reference(cost, self.curves)
@@ -116,6 +120,7 @@ class _Problem:
             regressors = times(T, self.phi)
             points = self.points(regressors)
             found = narrowest(points, solver, _TOLERANCE, ranks)
+            tick()
             tall = times(found.C, regressors) * found.width
             weight = triangle(np.hstack([tall, _least_reference(self.curves)]))
             value, before = cost_of(weight, None, share), value

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, choice, scalar, whole
+from .._arrays import Array, choice, scalar
 from .._lti import Realization, append, realize, static
-from .._runtime import single_thread
+from .._runtime import progress_bar, single_thread
 from ..errors import DataError
 from ..measurements import FrequencyData, frequency_data
 from ..uncertain import UncertainModel
@@ -69,7 +69,6 @@ def ucover(
     kind = choice(kind, "kind", ("InputMult", "OutputMult", "Additive"))
     noise = choice(noise, "noise", ("mean", "all"))
     margin, coverage = scalar(margin, "margin", least=1), checked_coverage(coverage)
-    order = None if order is None else whole(order, "order")
     system = same_timebase(realize(nominal, "nominal"), data, "nominal")
     if system.shape != (data.noutputs, data.ninputs):
         raise DataError(
@@ -87,7 +86,8 @@ def ucover(
     with single_thread():
         deviations, around = _deviations(data, finite_response(system, data.omega, "nominal"), kind)
         curves = curves_of(deviations, noise, around=around)
-        curves, poles, cover = find_cover(curves, order, "log", coverage, "auto", progress)
+        with progress_bar("Fitting", progress) as bar:
+            curves, poles, cover = find_cover(curves, order, "log", coverage, "auto", bar.update)
         frame = Frame(data, responses_of(data, noise), join)
         model = build_model(frame, curves, cover, poles, margin)
         warn_if_unstable(data, model.order, system, "the nominal needs as many")

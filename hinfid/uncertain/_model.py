@@ -82,7 +82,7 @@ class UncertainModel(UncertainSystem):
 
     @property
     def order(self) -> int:
-        """Number of fitted poles. Each takes one state for each input."""
+        """Number of fitted poles, each a state for every input; for a given basis, its states."""
         return self._report.order
 
     @property
