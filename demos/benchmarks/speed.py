@@ -120,7 +120,7 @@ def importing() -> Iterator[Row]:
             0
         ]
 
-    ours, theirs = np.min([[seconds("hinfid"), seconds("control")] for _ in range(7)], axis=0)
+    ours, theirs = np.min([[seconds("hinfid"), seconds("control")] for _ in range(15)], axis=0)
     yield "`import hinfid`, against `import control`", f"{ours / theirs:.2f} times", "1.2 times"
 
 

@@ -59,7 +59,7 @@ class Points:
 
 def energy(stack: Array) -> Array:
     """Squared Frobenius norm of each matrix in a stack."""
-    return np.einsum("iab,iab->i", stack.conj(), stack).real
+    return np.einsum("iab,iab->i", stack.conj() if np.iscomplexobj(stack) else stack, stack).real
 
 
 def as_points(x: Any, y: Any, covariance: Any, alpha: float | None) -> Points:

@@ -15,13 +15,14 @@ from ._certificate import lower_bound
 from ._inclusion import Inclusion
 from ._points import Points, as_points, energy
 from ._scaling import Scaled, Scaling, Solution
-from ._working_set import enlarged, first_set
+from ._working_set import enlarged, first_set, tightest
 
 Solver = Callable[[Scaled, float], Solution]
 
 MAX_REGRESSORS = 500
 _MAX_CONIC_SIZE = 40  # regressors plus outputs; beyond that CVXPY is no use as a fallback
 _ACCEPTED_GAP = 1e-4
+_ROUGH = 1e-3
 _ROUNDS = 60
 
 
@@ -159,17 +160,19 @@ def _on_working_set(
     points: Points, scaling: Scaling, solve: Solver, tolerance: float, suspicion: Array | None
 ) -> OptimalInclusion:
     """Solve on the points most likely to bind, and add those left outside until there are none."""
-    chosen = first_set(points, scaling, suspicion)
-    batch = len(chosen)
+    chosen = first = first_set(points, scaling, suspicion)
+    is_far = False  # while many points are outside, neither digits nor idle points are of use
     for rounds_left in reversed(range(_ROUNDS)):
-        subset = points[chosen]
-        solution = solve(scaling.apply(subset), tolerance)
-        A, B, C, multipliers = scaling.restore(solution, subset)
+        subset, accuracy = points[chosen], _ROUGH if is_far else tolerance
+        A, B, C, multipliers = scaling.restore(solve(scaling.apply(subset), accuracy), subset)
         demand = points.demand(A, B, C)
-        missed = np.setdiff1d(np.flatnonzero(demand > 1 + tolerance), chosen, assume_unique=True)
-        if len(missed) == 0 or rounds_left == 0:
+        missed = np.setdiff1d(np.flatnonzero(demand > 1 + accuracy), chosen, assume_unique=True)
+        if not (len(missed) or is_far) or rounds_left == 0:
             break
-        chosen = enlarged(chosen, demand, missed, batch)
+        is_far = len(missed) > len(first) and rounds_left > _ROUNDS // 2
+        if is_far:
+            chosen = np.union1d(first, tightest(chosen, demand, len(first) // 2))
+        chosen = enlarged(chosen, demand, missed, len(first))
     return _certified(points, Inclusion(A, B, C), demand, chosen, multipliers, scaling)
 
 

@@ -39,8 +39,15 @@ def first_set(points: Points, scaling: Scaling, suspicion: Array | None) -> Arra
 def enlarged(chosen: Array, demand: Array, missed: Array, batch: int) -> Array:
     """Add the worst of the points that were missed, and those that nearly were."""
     nearly = _largest(demand, min(batch, len(chosen) // 2 + len(missed)))
-    return np.unique(np.concatenate([chosen, nearly, missed[_largest(demand[missed], batch)]]))
+    return np.unique(np.concatenate([chosen, nearly, tightest(missed, demand, batch)]))
+
+
+def tightest(indices: Array, demand: Array, count: int) -> Array:
+    """Those of `indices` that are nearest to the rim, or farthest beyond it."""
+    return indices[_largest(demand[indices], count)]
 
 
 def _largest(values: Array, count: int) -> Array:
-    return np.argpartition(-values, min(count, len(values)) - 1)[:count]
+    if count >= len(values):
+        return np.arange(len(values))
+    return np.argpartition(-values, count)[:count]
