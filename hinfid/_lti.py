@@ -75,7 +75,10 @@ class Realization:
     def statespace(self, **names: Any) -> ct.StateSpace:
         """A python-control system with copies of the matrices."""
         matrices = (np.array(matrix) for matrix in (self.A, self.B, self.C, self.D))
-        return ct.StateSpace(*matrices, self.dt, remove_useless_states=False, **names)
+        with warnings.catch_warnings():
+            # Without states, python-control 0.10.2 reshapes in a way that NumPy 2.5 deprecates.
+            warnings.filterwarnings("ignore", "Setting the shape", DeprecationWarning)
+            return ct.StateSpace(*matrices, self.dt, remove_useless_states=False, **names)
 
 
 def diagonal(*matrices: Array) -> Array:

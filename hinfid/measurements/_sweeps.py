@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 
 from .._arrays import Array, numeric
-from .._lti import contour, response
+from .._lti import Realization, contour, response
 from ..errors import DataError
 from ._data import ROUNDING, Sweep
 
@@ -83,7 +83,7 @@ def _evaluate(system: ct.LTI, omega: Array, dt: float, where: str) -> Sweep:
         if isinstance(system, ct.StateSpace):
             A, B, C, D = (numeric(getattr(system, m), f"{m} of {where}") for m in "ABCD")
             poles = np.linalg.eigvals(A)
-            values = response(ct.ss(A, B, C, D, own_dt), omega).transpose(1, 2, 0)
+            values = response(Realization(A, B, C, D, own_dt), omega).transpose(1, 2, 0)
         else:
             denominators = [numeric(den, where) for row in system.den for den in row]
             poles = np.concatenate([np.roots(den) for den in denominators])
