@@ -151,6 +151,7 @@ def test_binary_uff(tmp_path):
     assert_array_equal(read_frd(tmp_path / "a.uff", "FRF").frdata, [[G]])
 
 
+@pytest.mark.filterwarnings("ignore:UFF.write_sets is deprecated")
 def test_uff_written_by_pyuff_with_uneven_frequencies(tmp_path):
     ends = {"rsp_node": 1, "rsp_dir": 1, "ref_node": 1, "ref_dir": 1}
     record = {"type": 58, "binary": 0, "func_type": 4, "x": HZ**2, "data": G, **ends}
