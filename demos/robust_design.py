@@ -40,6 +40,8 @@ def main(argv: list[str] | None = None) -> None:
     print(f"Controller of order {K.nstates}: {hi.robstab(ct.feedback(model * K, 1))}")
     print(f"Largest weighted gain of the measured loops: {np.nanmax(performance):.3f}")
     print("The specification is " + ("guaranteed on the set." if mu < 1 else "NOT guaranteed."))
+    if mu >= 1:
+        print("Try other weights, and give --integrators if the plant has any.")
     finish(picture(model, data, w1, sensitivity, performance, mu), args)
 
 
