@@ -94,10 +94,15 @@ def product(left: Array, right: Array) -> Array:
     return total if left.shape[-1] == 1 else total + left[..., 1:] * right[..., 1:, :]
 
 
+def stacked(matrices: Array) -> Array:
+    """Real parts above imaginary parts."""
+    return np.concatenate([matrices.real, matrices.imag], axis=-2)
+
+
 def real_rows(stack: Array) -> Array:
     """The columns of a stack of matrices as real rows: R with RᵀR = Σ Re(mᵢ mᵢ*)."""
     rows = stack.mT.reshape(-1, stack.shape[1])
-    return np.concatenate([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+    return stacked(rows) if np.iscomplexobj(rows) else rows
 
 
 def triangle(matrices: Array) -> Array:

@@ -262,6 +262,23 @@ def contour(omega: Array, dt: Timebase) -> Array:
     return np.exp(1j * omega * dt) if dt else 1j * omega
 
 
+def continuous_poles(poles: Array, dt: Timebase) -> Array:
+    """The poles in rad/s: log(z)/dt for a sampled system, where z = 0 is merely very fast."""
+    return np.log(poles + 1e-300) / dt if dt else poles
+
+
+def meets_a_pole(omega: Array, poles: Array, dt: Timebase) -> Array:
+    """Whether each frequency is a pole.
+
+    Rounding moves a pole off the contour, and the response there is then huge but finite.
+    """
+    points, reach = contour(omega, dt), 1e-14 * abs(poles).max(initial=0)
+    hit = np.zeros(len(omega), bool)
+    for pole in poles:
+        hit |= abs(points - pole) <= reach
+    return hit
+
+
 class Resolvent:
     """(pI − A)⁻¹B as a function of p, factored once for any number of calls."""
 

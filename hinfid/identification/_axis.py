@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import Array
-from .._lti import Realization, to_discrete
+from .._lti import Realization, continuous_poles, to_discrete
 from ._basis import cascade, with_constant
 
 FINEST = 2e-4  # relative spacing below which a grid counts as no finer
@@ -45,7 +45,7 @@ class Axis:
     def rates(self, poles: Array) -> Array:
         """The poles in rad/s; for sampled data, log(z)/dt."""
         p, dt = poles * self.unit, self.dt
-        return np.log((2 + p * dt) / (2 - p * dt) + 1e-300) / dt if dt else p
+        return continuous_poles((2 + p * dt) / (2 - p * dt), dt) if dt else p
 
     def sharpness(self, poles: Array) -> Array:
         """Log of the grid's spacing over each pole's bandwidth: above 0, the data cannot see it.

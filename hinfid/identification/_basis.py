@@ -56,6 +56,7 @@ def orthonormal_basis(poles: Any, dt: float = 0) -> ct.StateSpace:
         raise DataError(f"poles must be a vector, but its shape is {listed.shape}")
     check_basis_poles(listed, dt)
     complete = _with_conjugates(listed)
+    check_basis_poles(complete, dt)  # the conjugates count towards the limit too
     if dt:
         A, B = _bilinear(*cascade((complete - 1) / (complete + 1)))
     else:
@@ -146,10 +147,7 @@ def _with_conjugates(poles: Array) -> Array:
         if distances.min(initial=np.inf) <= 1e4 * _SAME * abs(pole):
             unmatched.pop(distances.argmin())
     upper = np.concatenate([upper, unmatched])
-    complete = np.concatenate([poles[is_real].real, upper, upper.conj()])
-    if len(complete) > MAX_BASIS:
-        raise DataError(f"a basis of {len(complete)} poles is over the limit of {MAX_BASIS}")
-    return complete
+    return np.concatenate([poles[is_real].real, upper, upper.conj()])
 
 
 def _bilinear(A: Array, B: Array) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import grey_closing
 
-from .._arrays import Array, gain, inverse, product, spectral_norm, triangle
+from .._arrays import Array, gain, inverse, product, spectral_norm, stacked, triangle
 from ._basis import functions, orthonormalised
 from ._costs import reference
 from ._curves import Curves
@@ -46,10 +46,10 @@ class Draft:
         """Of each curve at each frequency, with the floor counted in; 0 where there is no value."""
         return _excess(_plain(curves, self.L), self.theta(curves.s), curves)
 
-    def room(self, curves: Curves) -> Array:
+    def room(self, curves: Curves, excess: Array) -> Array:
         """The weight that the set must have where no measurement asks for it; zero elsewhere."""
         theta, ny, outside = self.theta(curves.s), len(self.L), curves.side != 0
-        least = _bridges(curves, theta[:, ny:], self.excess(curves))
+        least = _bridges(curves, theta[:, ny:], excess)
         pull, floor = _beyond(curves, product(self.L, curves.filled), theta[curves.edges, ny:])
         least[outside] = triangle(np.hstack([pull * theta[outside, :ny], floor]))
         return least
@@ -84,7 +84,7 @@ def _beyond(curves: Curves, targets: Array, edge_weight: Array) -> tuple[Array, 
     """
     thinness = spectral_norm(targets[:, curves.edges] @ inverse(edge_weight)).max(axis=0)
     pull = np.array(_KEPT_RELATIVE) / np.maximum(thinness, 1)
-    floor = _KEPT * triangle(np.hstack([edge_weight.real, edge_weight.imag]))
+    floor = _KEPT * triangle(stacked(edge_weight))
     edge = (curves.side[curves.side != 0] + 1) // 2
     return pull[edge, None, None], floor[edge]
 

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array
-from .._lti import Realization
+from .._arrays import Array, stacked
+from .._lti import Realization, continuous_poles
 from ..errors import _warn
 from ..measurements import FrequencyData
 from ._basis import functions, orthonormalised
 from ._curves import Curves, curves_of
-from ._vector_fit import Targets, relocate, settle, stacked, targets_of
+from ._vector_fit import Targets, relocate, settle, targets_of
 
 _TELLING = 2.5  # unstable poles that fit this many times better are no accident
 _NEGLIGIBLE = 1e-3  # a relative misfit that needs no explanation
@@ -27,9 +27,7 @@ def warn_if_unstable(data: FrequencyData, order: int, known: Realization, advice
     """Warn if a condition needs unstable poles far from any that the `known` part has."""
     if not np.nan_to_num(data.mean).any():
         return
-    poles, curves = known.poles(), curves_of(data)
-    if known.dt:
-        poles = np.log(poles + 1e-300) / known.dt
+    poles, curves = continuous_poles(known.poles(), known.dt), curves_of(data)
     expected = poles[poles.real > 1e-7 * abs(poles)][:, None]
     for k in range(0, len(curves.values), 1 + (len(curves.values) - 1) // _MOST_CONDITIONS):
         one = replace(curves, values=curves.values[[k]], measured=curves.measured[[k]])

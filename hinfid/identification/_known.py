@@ -8,7 +8,7 @@ import control as ct
 import numpy as np
 
 from .._arrays import Array, singular_values
-from .._lti import Realization, append, contour, realize, response, static
+from .._lti import Realization, append, meets_a_pole, realize, response, static
 from ..errors import DataError
 from ..measurements import FrequencyData
 from ._basis import check_basis_poles
@@ -29,13 +29,9 @@ def same_timebase(system: Realization, data: FrequencyData, name: str) -> Realiz
 
 def finite_response(system: Realization, omega: Array, name: str) -> Array:
     """The response at the measured frequencies, none of which may be a pole."""
-    poles, points = system.poles(), contour(omega, system.dt)
-    reach = 1e-14 * abs(poles).max(initial=0)
     with np.errstate(all="ignore"):
         values = response(system, omega)
-    hit = ~np.isfinite(values).all(axis=(1, 2))
-    for pole in poles:
-        hit |= abs(points - pole) <= reach
+    hit = ~np.isfinite(values).all(axis=(1, 2)) | meets_a_pole(omega, system.poles(), system.dt)
     if hit.any():
         raise DataError(f"{name} has a pole at {omega[hit][0]:g} rad/s; leave that frequency out")
     return values

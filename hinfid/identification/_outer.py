@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from .._arrays import Array, adjoint, inverse, singular_values, times, triangle
-from .._lti import Realization, contour, resolvent
+from .._lti import Realization, continuous_poles, contour, resolvent
 from ._program import whitening
 
 _ITERATIONS = 100
@@ -63,9 +63,7 @@ def _correction(phi: Array, W: Array, mismatch: Array, share: Array) -> Array:
 
 def _grid(system: Realization, omega: Array) -> Array:
     """Some of `omega`, points across each resonance, and a log grid well past all the poles."""
-    poles = np.unique(system.poles())
-    if system.dt:
-        poles = np.log(poles + 1e-9) / system.dt
+    poles = continuous_poles(np.unique(system.poles()), system.dt)
     across = abs(poles.imag)[:, None] + poles.real[:, None] * np.array([-1.5, -0.4, 0.6, 2.5])
     rates = np.concatenate([abs(poles), omega[omega > 0], [] if omega.any() else [1.0]])
     low, high = rates.min() / 100, rates.max() * 100

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, inverse, product, real_rows, spectral_norm, times, triangle
+from .._arrays import Array, gain, inverse, product, real_rows, spectral_norm, times, triangle
 from .._lti import Realization, response
 from .._runtime import Tick
 from ..quadric._points import Points
@@ -52,7 +52,7 @@ def cover_draft(
     left = np.linalg.inv(draft.L)
     own = _demands(curves, floored=True)
     suspicion = excess[own.curve, own.node]
-    least = draft.room(curves)
+    least = draft.room(curves, excess)
     # Where noise is forgiven, the errors are no measure of the room that is needed.
     node = np.flatnonzero(least.any(axis=(1, 2)) & ((curves.side != 0) | (curves.noise is None)))
     discs = np.broadcast_to(-left @ left.T / len(left), (len(node), *left.shape))
@@ -135,7 +135,7 @@ class _Problem:
 
     def cover(self, found: OptimalInclusion, A: Array, C: Array, regressors: Array) -> Cover:
         warn_of_gap(found)
-        size = np.exp(np.linalg.slogdet(found.B)[1] / len(found.B))
+        size = gain(found.B)
         critical = self._critical(found, regressors)
         return Cover(self.basis, A, found.B / size, C * size, found.gap, critical)
 

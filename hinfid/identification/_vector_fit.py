@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, triangle
+from .._arrays import Array, stacked, triangle
 from ._axis import Axis
 from ._basis import cascade, functions
 from ._curves import Curves
@@ -93,8 +93,3 @@ def _visible(poles: Array, axis: Axis) -> Array:
     poles *= np.minimum(1, 100 * top / abs(poles))
     blunting = np.exp((axis.sharpness(poles) - 1).clip(0))
     return poles.real * blunting + 1j * poles.imag
-
-
-def stacked(matrices: Array) -> Array:
-    """Real parts above imaginary parts."""
-    return np.concatenate([matrices.real, matrices.imag], axis=-2)

@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 
 from .._arrays import Array, numeric
-from .._lti import Realization, contour, response
+from .._lti import Realization, contour, meets_a_pole, response
 from ..errors import DataError
 from ._data import ROUNDING, Sweep
 
@@ -89,13 +89,10 @@ def _evaluate(system: ct.LTI, omega: Array, dt: float, where: str) -> Sweep:
             poles = np.concatenate([np.roots(den) for den in denominators])
             values = system(points, squeeze=False, warn_infinite=False)
 
-    # Rounding moves a pole off the contour, and the response there is then huge but finite.
-    reach = 16 * np.finfo(float).eps * np.abs(poles).max(initial=0)
-    for pole in poles:
-        hits = omega[np.abs(points - pole) <= reach]
-        if len(hits):
-            raise DataError(
-                f"{where} has a pole at {hits[0]:g} rad/s, where its response is infinite; "
-                "leave that frequency out of omega"
-            )
+    hits = omega[meets_a_pole(omega, poles, own_dt)]
+    if len(hits):
+        raise DataError(
+            f"{where} has a pole at {hits[0]:g} rad/s, where its response is infinite; "
+            "leave that frequency out of omega"
+        )
     return _checked(omega, values, where)

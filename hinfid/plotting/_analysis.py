@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import Array
+from ._style import FREQUENCY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,7 +59,7 @@ def _limits(omega: Array, values: Array, band: tuple[float, float] | None) -> tu
 
 
 def _decorate(ax: Axes, band: tuple[float, float] | None, is_mu: bool) -> None:
-    ax.set(xlabel="Frequency [rad/s]", ylabel="μ" if is_mu else "Gain")
+    ax.set(xlabel=FREQUENCY, ylabel="μ" if is_mu else "Gain")
     ax.grid(alpha=0.3)
     if is_mu:
         ax.axhline(1, color="0.3", linewidth=0.8)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import Array, choice, gain, singular_values, spectral_norm
+from .._lti import continuous_poles
 from ..errors import DataError
 from ..measurements import FrequencyData
 from ..plotting import _sets
@@ -33,9 +34,7 @@ def draw(model: UncertainModel, data: FrequencyData | None, kind: str, ax: Any) 
 
 def _grid(model: UncertainModel, measured: Array) -> Array:
     """A fine grid over the band and the data, with points across every resonance."""
-    poles = np.linalg.eigvals(model.lftdata()[0].A).astype(complex)
-    if model.dt:
-        poles = np.log(poles + 1e-12) / model.dt
+    poles = continuous_poles(model._lft.M.poles(), model.dt)
     ends = np.concatenate([model.band or (), measured])
     high = ends.max() or 1.0
     low = ends[ends > 0].min(initial=high)
